@@ -1,0 +1,1 @@
+"""The indexes of a collection, each changed in the same transaction as the data."""

@@ -1,0 +1,1 @@
+"""Graphs, patterns, values and errors. Imports nothing else of ours."""

@@ -1,0 +1,110 @@
+"""Graphs as users hold them in Python."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+from .errors import InputError
+
+VertexId: TypeAlias = int | str
+
+
+class Vertex(NamedTuple):
+    id: VertexId
+    label: str | None
+    properties: dict[str, Any]
+
+
+class Edge(NamedTuple):
+    """`source` and `target` are vertex ids."""
+
+    source: VertexId
+    target: VertexId
+    label: str | None
+    directed: bool
+    properties: dict[str, Any]
+
+
+def _vertex_id(given: Any) -> VertexId:
+    if isinstance(given, str):
+        return str(given)
+    if isinstance(given, bool) or not hasattr(given, "__index__"):
+        raise InputError(f"a vertex id is an integer or text, not {given!r}")
+    return operator.index(given)
+
+
+def _label(given: object) -> str | None:
+    return None if given is None else str(given)
+
+
+class Graph:
+    """A graph in memory. `id` is its number in the collection that it was read from, or None."""
+
+    def __init__(self, /, **properties: Any) -> None:
+        self.id: int | None = None
+        self.properties: dict[str, Any] = properties
+        self._vertices: list[Vertex] = []
+        self._edges: list[Edge] = []
+        self._positions: dict[VertexId, int] = {}
+
+    @property
+    def vertices(self) -> Sequence[Vertex]:
+        return self._vertices
+
+    @property
+    def edges(self) -> Sequence[Edge]:
+        return self._edges
+
+    def vertex(self, id: VertexId) -> Vertex:
+        """The vertex with this id. Raises KeyError if there is none."""
+        return self._vertices[self._positions[id]]
+
+    def add_vertex(self, id: VertexId | None = None, label: object = None, **properties: Any) -> VertexId:
+        """Add a vertex, and return its id. One is assigned if `id` is None."""
+        if id is None:
+            id = len(self._vertices)
+            while id in self._positions:
+                id += 1
+        id = _vertex_id(id)
+        if id in self._positions:
+            raise InputError(f"the graph already has a vertex with id {id!r}")
+        self._positions[id] = len(self._vertices)
+        self._vertices.append(Vertex(id, _label(label), properties))
+        return id
+
+    def add_edge(
+        self, u: VertexId, v: VertexId, label: object = None, directed: bool = False, **properties: Any
+    ) -> None:
+        """Add an edge from `u` to `v`. An end that is not a vertex yet becomes one."""
+        u, v = _vertex_id(u), _vertex_id(v)
+        for end in (u, v):
+            if end not in self._positions:
+                self.add_vertex(end)
+        self._edges.append(Edge(u, v, _label(label), bool(directed), properties))
+
+    def __eq__(self, other: object) -> bool:
+        """The same properties, vertices and edges in the same order. `id` does not count."""
+        if not isinstance(other, Graph):
+            return NotImplemented
+        return (self.properties, self._vertices, self._edges) == (other.properties, other._vertices, other._edges)
+
+    def __repr__(self) -> str:
+        number = "" if self.id is None else f" {self.id}"
+        name = f" {self.properties['name']!r}" if "name" in self.properties else ""
+        return f"<Graph{number}{name}: {len(self._vertices)} vertices, {len(self._edges)} edges>"
+
+
+def assemble(vertices: list[Vertex], edges: list[Edge], properties: dict[str, Any], id: int | None = None) -> Graph:
+    """A graph from parts that are known to fit together."""
+    graph = Graph()
+    graph.id, graph.properties, graph._vertices, graph._edges = id, properties, vertices, edges
+    graph._positions = {vertex.id: position for position, vertex in enumerate(vertices)}
+    return graph
+
+
+def edge_ends(graph: Graph) -> list[tuple[int, int]]:
+    """The ends of each edge, as positions in `graph.vertices`."""
+    positions = graph._positions
+    return [(positions[edge.source], positions[edge.target]) for edge in graph._edges]

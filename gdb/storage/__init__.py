@@ -1,0 +1,1 @@
+"""Keys, records, segments and transactions. The only importer of lmdb and msgpack."""
