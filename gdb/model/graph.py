@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import operator
 from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias
@@ -37,6 +38,11 @@ def _vertex_id(given: Any) -> VertexId:
 
 def _label(given: object) -> str | None:
     return None if given is None else str(given)
+
+
+def _conversions(module: str) -> Any:
+    """A module that builds on this one, so it is loaded on first use."""
+    return importlib.import_module(f"{__package__}.{module}")
 
 
 class Graph:
@@ -83,6 +89,18 @@ class Graph:
             if end not in self._positions:
                 self.add_vertex(end)
         self._edges.append(Edge(u, v, _label(label), bool(directed), properties))
+
+    @classmethod
+    def from_networkx(cls, graph: Any) -> Graph:
+        """A copy of a networkx graph. The attribute `label` is the label."""
+        return _conversions("networkx_graphs").from_networkx(graph)  # type: ignore[no-any-return]
+
+    def to_networkx(self) -> Any:
+        """The simplest kind of networkx graph that holds this one.
+
+        If only some edges are directed, the others appear once, with the attribute `directed` false.
+        """
+        return _conversions("networkx_graphs").to_networkx(self)
 
     def __eq__(self, other: object) -> bool:
         """The same properties, vertices and edges in the same order. `id` does not count."""
