@@ -18,6 +18,7 @@ VERTEX_TRAITS = (
     "radicals",
     "total_hydrogens",  # with the neighbours that are hydrogen
     "bonds",
+    "connections",  # bonds and hydrogens
     "valence",
     "rings",
     "ring_size",  # of the smallest ring, or 0
@@ -35,7 +36,7 @@ class Kind(NamedTuple):
 
 def is_trait_value(value: object) -> bool:
     """Whether a property that is named like a trait is small enough to be one."""
-    return (isinstance(value, int) and -128 <= value < 1024) or (isinstance(value, str) and len(value) <= 12)
+    return (isinstance(value, int) and -128 <= value < 65_536) or (isinstance(value, str) and len(value) <= 12)
 
 
 def with_trait(kind: Kind, name: str, value: bool | int | str | None) -> Kind:
