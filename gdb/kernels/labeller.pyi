@@ -1,0 +1,4 @@
+from .control import Control
+
+class Labeller:
+    def __init__(self, control: Control) -> None: ...
