@@ -114,7 +114,7 @@ def _output(path: Any, options: Options, formats: Iterable[str], subject: str) -
         raise InputError(f"{cause}; give format = '...', one of {', '.join(formats)}", name)
     allowed = ["format"]
     if format in ("csv", "tsv"):
-        allowed += ["separator", "vertices"] if subject == "graphs" else ["separator", "header"]
+        allowed += ["separator", "guard_formulas", "vertices" if subject == "graphs" else "header"]
     check_applicable(options, allowed, f"writing {subject} as {format}", name)
     if format == "tsv":
         options.setdefault("separator", "\t")

@@ -55,6 +55,7 @@ _TYPES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "split": (_is_split, "a map from columns to separators, such as {words: ';'}"),
     "directed": (_is_flag, "true or false"),
     "header": (_is_flag, "true or false"),
+    "guard_formulas": (_is_flag, "true or false"),
     "separator": (_is_separator, "one character, such as ';' or '\\t'"),
     "decimal": (lambda value: isinstance(value, str) and value in (".", ","), "'.' or ','"),
     "vertices": (lambda value: isinstance(value, str | os.PathLike) or is_frame(value), "a path or a table"),

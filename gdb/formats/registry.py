@@ -52,8 +52,8 @@ FORMATS = {
 }
 BY_EXTENSION = {each: name for name, format in FORMATS.items() for each in format.extensions}
 
-_ATOM = rb"(?:\[[^\]\s]+\]|Cl|Br|[BCNOPSFI*bcnops])"
-_SMILES = _ATOM + rb"(?:" + _ATOM + rb"|[-=#$:/\\.()%0-9])*+"
+_ATOM = r"(?:\[[^\]\s]+\]|Cl|Br|[BCNOPSFI*bcnops])"
+_SMILES = _ATOM + r"(?:" + _ATOM + r"|[-=#$:/\\.()%0-9])*+"
 _PROLOGUE = rb"(?:[ \t]*+(?:[#%][^\n]*+)?\n)*+[ \t]*"  # comments and blank lines
 # Tried in order on the first lines of a file. Each asks for something that the others never have.
 _SIGNATURES = {
@@ -119,13 +119,25 @@ def _detect_plain(source: Source, head: bytes) -> str:
         return "smiles"
     if any(re.search(rb"(?i)smiles(?![a-z])", line) for line in lines[:5]):
         return "csv"
-    molecules = [row[0] for row in rows if re.fullmatch(_SMILES, row[0])]
-    # Ids such as B, N1 and C12 are spelled like molecules, but have ring bonds that never close, or only one atom.
-    convincing = [text for text in molecules if len(re.findall(_ATOM, text)) > 1 or len(rows[0]) == 1]
-    if len(molecules) * 3 >= len(rows) * 2 and len(convincing) * 2 >= len(molecules):
+    firsts = [row[0].decode() for row in rows]
+    seconds = {row[1].decode() for row in rows if len(row) > 1}
+    if are_smiles(firsts, atoms=2 if seconds else 1) and seconds.isdisjoint(firsts):
         return "smiles"
     if sum(len(row) == 1 or bool(re.search(rb"[,;|]", row[0] + row[1][:1])) for row in rows) * 2 <= len(rows):
         return "edgelist"
     if sum(bool(re.search(rb"[,;|]", line)) for line in lines) * 2 > len(lines):
         return "csv"
     raise source.error(f"its format is not recognised; name it with format = '...', one of {', '.join(FORMATS)}")
+
+
+def are_smiles(texts: list[str], atoms: int) -> bool:
+    """Whether most texts are spelled like molecules, and half of those have this many atoms.
+
+    Ids such as B, N1 and C12 are too, but have only one atom, or a ring that never closes.
+    """
+    sizes = []
+    for text in texts:
+        bonds, count = re.subn(_ATOM, "", text)
+        if re.fullmatch(_SMILES, text) and all(bonds.count(digit) % 2 == 0 for digit in "0123456789"):
+            sizes.append(count)
+    return bool(sizes) and len(sizes) * 3 >= len(texts) * 2 and sum(size >= atoms for size in sizes) * 2 >= len(sizes)
