@@ -102,6 +102,15 @@ class Graph:
         """
         return _conversions("networkx_graphs").to_networkx(self)
 
+    @classmethod
+    def from_rdkit(cls, mol: Any) -> Graph:
+        """An RDKit molecule as a graph. Vertex ids are the indices of its atoms."""
+        return _conversions("molecule").from_rdkit(mol)  # type: ignore[no-any-return]
+
+    def to_rdkit(self) -> Any:
+        """An RDKit molecule with an atom for each vertex, in order, and the stereochemistry of `smiles`."""
+        return _conversions("molecule").to_rdkit(self)
+
     def __eq__(self, other: object) -> bool:
         """The same properties, vertices and edges in the same order. `id` does not count."""
         if not isinstance(other, Graph):
