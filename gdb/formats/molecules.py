@@ -119,10 +119,10 @@ def _parse(parser: Parser, file: str, task: list[Record]) -> tuple[GraphBatch, l
 
 
 def typed(text: str) -> Any:
-    """A field as a number if it is plainly one, so not 007, 1E5 or an id of 20 digits. An empty one is null."""
+    """A field as a number or a boolean if it is plainly one, so not 007, 1E5 or 20 digits. An empty one is null."""
     number = _NUMBER.fullmatch(text.strip()) if len(text) < 40 else None
     if number is None:
-        return text if text.strip() else None
+        return {"true": True, "false": False}.get(text.lower(), text) if text.strip() else None
     if number.lastindex:
         return float(number[0])
     return int(number[0]) if values.INT_MIN <= int(number[0]) <= values.INT_MAX else text

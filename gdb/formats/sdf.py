@@ -54,7 +54,10 @@ def _parse(text: str) -> tuple[Any, dict[str, Any]]:
     lines = text.split("\n")
     counts = _find_counts(lines)
     end = next((at for at in range(counts, len(lines)) if lines[at][:1] in "M>" and _ends_table(lines[at])), None)
-    above = lines[:counts] if counts >= 3 else [*lines[:counts], "", "", ""][:3]
+    above = lines[:counts]
+    if counts < 3:
+        lacks_title = counts > 0 and lines[0][20:22] in ("2D", "3D")
+        above = [*[""] * lacks_title, *above, "", "", ""][:3]
     title = next((line.strip() for line in above[-3::-1] if line.strip()), None)
     mol = _molecule(above[-2], _table(lines[counts:end], is_closed=end is not None))
     properties: dict[str, Any] = {"name": title, "smiles": write_smiles(mol)}

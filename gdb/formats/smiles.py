@@ -158,7 +158,7 @@ def write(target: Target, batches: Batches) -> None:
             if _QUOTED.fullmatch(text) or re.match(_BLOCK, text):
                 text = '"' + text.replace('"', '""') + '"'
             if smiles:
-                lines.append(f"{smiles}\t{text}\n" if text else f"{smiles}\n")
+                lines.append(f"{smiles} {text}\n" if text else f"{smiles}\n")
             else:
                 target.lose("graphs with no vertices")
         target.write("".join(lines))

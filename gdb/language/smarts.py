@@ -155,8 +155,8 @@ def _operands(query: Query) -> Iterator[Query]:
 def _comparison(description: str, query: Query) -> Condition:
     relation, _, name = description.rpartition("_")
     # RDKit names a relation by where the given number stands: "less" is at least that number.
-    low: int = query.get("lower", -_UNBOUNDED if relation == "greater" else query.get("val", 0))
-    high: int = query.get("upper", _UNBOUNDED if relation == "less" else query.get("val", 0))
+    low: int = query["lower"] if relation == "range" else -_UNBOUNDED if relation == "greater" else query.get("val", 0)
+    high: int = query["upper"] if relation == "range" else _UNBOUNDED if relation == "less" else query.get("val", 0)
     if description == "AtomInNRings" and low < 0:
         return _FIXED["AtomInRing"]
     if name == "AtomNegativeFormalCharge":

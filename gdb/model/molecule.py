@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
-from . import stereo
 from .atoms import atom_kind, atom_records, bond_kind, bond_records
 from .errors import InputError
 from .graph import Edge, Graph, Vertex, assemble
 from .kinds import EDGE_TRAITS, VERTEX_TRAITS
 from .notation import Quiet, parse, parse_smiles, violation, write_smiles
+from .origins import atom_order, likely_origins
 from .rebuilding import rebuild, state, states
+from .stereo import carry_over
 
 _DERIVED = frozenset(VERTEX_TRAITS) - {"charge", "isotope"}
 
@@ -71,7 +72,7 @@ def molecule_of(graph: Graph) -> Any:
 
     with Quiet():
         former = _former(graph)
-        order = None if former is None else stereo.atom_order(graph, former)
+        order = None if former is None else atom_order(graph, former)
         if order is None:
             return _edited(graph, former)[0]
         return former if order == sorted(order) else Chem.RenumberAtoms(former, order)
@@ -88,6 +89,7 @@ def perceive(graph: Graph) -> tuple[Graph, str | None]:
         with Quiet():
             mol, has_all_stereo = _edited(graph, _former(graph))
             fresh = graph_of(mol, graph.properties | {"smiles": write_smiles(mol)})
+            parse_smiles(fresh.properties["smiles"])  # RDKit perceives some rings on a metal that it then rejects
     except ValueError as error:
         return _plain(graph), f"no longer a valid molecule, so `smiles` and derived properties were removed: {error}"
     vertices = [
@@ -132,7 +134,7 @@ def _edited(graph: Graph, former: Any | None) -> tuple[Any, bool]:
     mol = rebuild(graph, former)
     if former is None or not set("@/\\") & set(graph.properties["smiles"]):
         return mol, True
-    return mol, stereo.carry_over(former, mol, stereo.likely_origins(graph, former))
+    return mol, carry_over(former, mol, likely_origins(graph, former))
 
 
 def _plain(graph: Graph) -> Graph:

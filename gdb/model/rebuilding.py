@@ -14,10 +14,11 @@ from .errors import suggestion
 from .graph import Graph, Vertex, edge_ends
 from .kekule import pair_up
 from .notation import check_size, violation
-from .stereo import skeleton
+from .origins import skeleton
 
 _NONMETALS = frozenset(["H", "B", "C", "N", "O", "F", "Si", "P", "S", "Cl", "Ge", "As", "Se", "Br", "Te", "I", "At"])
 _STATE = ("charge", "hydrogens", "bonds", "valence")
+_HYDROGENS_SET, _HAD_ONE, _CARBON, _OTHER = range(4)  # claims to a double bond, from the strongest
 
 
 class _Plan(NamedTuple):
@@ -25,7 +26,7 @@ class _Plan(NamedTuple):
 
     hydrogens: int | None  # None fills its valence
     radicals: int
-    claim: int | None  # to a double bond in place of an aromatic one: 0 is the strongest, None is none
+    claim: int | None  # to a double bond in place of an aromatic one
 
 
 def states(mol: Any) -> dict[str, set[int]]:
@@ -115,10 +116,7 @@ def _plan(vertex: Vertex, atom: Any, aromatic_bonds: int, known: dict[str, set[i
     hydrogens, radicals = _integer(vertex, "hydrogens", 0, 16), _integer(vertex, "radicals", 0, 16) or 0
     held: list[Any] = [vertex.properties.get(name) for name in ("bonds", "connections", "valence")]
     bonds, connections, valence = held
-    try:
-        orders = [bond.GetValenceContrib(atom) for bond in atom.GetBonds()]
-    except RuntimeError:
-        raise ValueError(f"vertex {vertex.id!r} has a bond of a type that has no order") from None
+    orders = [bond.GetValenceContrib(atom) for bond in atom.GetBonds()]
     used = round(sum(orders))
     like = atom.GetAtomicNum() - atom.GetFormalCharge()  # N+ has the valences of C
     usual = list(Chem.GetPeriodicTable().GetValenceList(like)) if 0 < like < len(symbols()) else []
@@ -136,9 +134,10 @@ def _plan(vertex: Vertex, atom: Any, aromatic_bonds: int, known: dict[str, set[i
     if is_same_atom and hydrogens is not None:
         spare = valence - hydrogens - used
         has_same_bonds = bonds == atom.GetDegree() and (spare == 0 or (spare == 1 and aromatic_bonds > 1))
+        has_same_bonds = has_same_bonds and (not aromatic_bonds or vertex.properties.get("aromatic") is True)
         has_new_radicals = known is not None and radicals not in known[state(vertex)]
         if has_same_bonds and not (has_new_radicals and is_nonmetal):
-            return _Plan(hydrogens, radicals, 0 if spare else None)
+            return _Plan(hydrogens, radicals, _HAD_ONE if spare else None)
         radicals = radicals if has_new_radicals else 0
     elif is_described:
         radicals = 0
@@ -150,7 +149,7 @@ def _plan(vertex: Vertex, atom: Any, aromatic_bonds: int, known: dict[str, set[i
     was_saturated = aromatic_bonds == 1 and bonds == atom.GetDegree()
     if not has_room or was_saturated or any(order > 1 for order in orders):
         return _Plan(hydrogens, radicals, None)
-    return _Plan(hydrogens, radicals, 0 if was_set else 1 if vertex.label == "C" else 2)
+    return _Plan(hydrogens, radicals, _HYDROGENS_SET if was_set else _CARBON if vertex.label == "C" else _OTHER)
 
 
 def _place_double_bonds(mol: Any, aromatic: list[tuple[int, int]], plans: list[_Plan]) -> None:
@@ -168,5 +167,5 @@ def _place_double_bonds(mol: Any, aromatic: list[tuple[int, int]], plans: list[_
             mol.GetBondBetweenAtoms(first, second).SetBondType(Chem.BondType.DOUBLE)
         waiting = [atom for atom in waiting if atom not in partner]
     for atom in waiting:
-        if plans[atom].claim == 0:
+        if plans[atom].claim == _HAD_ONE:
             plans[atom] = plans[atom]._replace(hydrogens=None)

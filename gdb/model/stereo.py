@@ -1,115 +1,12 @@
-"""Stereochemistry, which only a graph's `smiles` holds: finding its atoms among the vertices, and carrying it over."""
+"""Carrying stereochemistry from the molecule before an edit to the one after it."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Sequence
 from itertools import combinations
-from typing import Any, TypeAlias
+from typing import Any
 
-from .atoms import atom_kind, atom_records, bond_labels
-from .graph import Graph, edge_ends
-
-Origins: TypeAlias = dict[int, int]  # from the position of a vertex to the atom of the SMILES that it is, or was
-
-MAX_ORIGINS = 2000
-# Statements do not change these, so until they are worked out afresh they tell of the molecule before the edit.
-_SURROUNDINGS = ("total_hydrogens", "bonds", "connections", "valence", "rings", "ring_size", "ring_bonds")
-
-
-def atom_order(graph: Graph, mol: Any) -> list[int] | None:
-    """For each vertex its atom in `mol`, if the two are the same molecule."""
-    if (len(graph.vertices), len(graph.edges)) != (mol.GetNumAtoms(), mol.GetNumBonds()):
-        return None
-    kinds = [atom_kind(record) for record in atom_records(mol)]
-    names = [name for name, _ in kinds[0].traits] if kinds else []
-    theirs = [repr([kind.label, *dict(kind.traits).values()]) for kind in kinds]
-    ours = [repr([vertex.label, *map(vertex.properties.get, names)]) for vertex in graph.vertices]
-    bonds = {ends: edge.label for ends, edge in zip(edge_ends(graph), graph.edges, strict=True)}
-    labels = {(b.GetBeginAtomIdx(), b.GetEndAtomIdx()): bond_labels()[int(b.GetBondType())] for b in mol.GetBonds()}
-    if ours == theirs and bonds == labels:
-        return list(range(len(ours)))
-    if sorted(ours) != sorted(theirs):
-        return None
-    # Each bond becomes a coloured atom between its two, so that its label counts too.
-    matches = _embeddings(*_subdivided(ours, bonds), *_subdivided(theirs, labels), limit=1)
-    return list(matches[0][: len(ours)]) if matches else None
-
-
-def _subdivided(
-    colours: Sequence[Hashable], bonds: dict[tuple[int, int], Any]
-) -> tuple[list[Hashable], list[tuple[int, int]]]:
-    halves = [(end, middle) for middle, ends in enumerate(bonds, len(colours)) for end in ends]
-    return [*colours, *bonds.values()], halves
-
-
-def _embeddings(
-    colours: Sequence[Hashable],
-    bonds: Iterable[tuple[int, int]],
-    host_colours: Sequence[Hashable],
-    host_bonds: Iterable[tuple[int, int]],
-    limit: int,
-) -> Sequence[Sequence[int]]:
-    codes = {colour: code for code, colour in enumerate(dict.fromkeys([*colours, *host_colours]), 1)}
-    guest = skeleton([codes[colour] for colour in colours], bonds)
-    host = skeleton([codes[colour] for colour in host_colours], host_bonds)
-    return list(host.GetSubstructMatches(guest, uniquify=False, maxMatches=limit))
-
-
-def skeleton(colours: Sequence[int], bonds: Iterable[tuple[int, int]]) -> Any:
-    """A molecule of dummy atoms, which RDKit tells apart by isotope."""
-    from rdkit import Chem
-
-    mol = Chem.RWMol()
-    for colour in colours:
-        mol.GetAtomWithIdx(mol.AddAtom(Chem.Atom(0))).SetIsotope(colour)
-    for first, second in {(min(ends), max(ends)): None for ends in bonds if ends[0] != ends[1]}:
-        mol.AddBond(first, second, Chem.BondType.SINGLE)
-    return mol
-
-
-def likely_origins(graph: Graph, former: Any) -> list[Origins]:
-    """The ways in which the least editing could have turned `former` into `graph`; none if there are too many."""
-    kinds = [atom_kind(record) for record in atom_records(former)]
-    traits = [dict(kind.traits) for kind in kinds]
-    theirs = [repr([each[name] for name in _SURROUNDINGS]) for each in traits]
-    ours = [repr([vertex.properties.get(name) for name in _SURROUNDINGS]) for vertex in graph.vertices]
-    known = set(theirs)
-    bonds = {
-        ends: edge.label
-        for ends, edge in zip(edge_ends(graph), graph.edges, strict=True)
-        if "in_ring" in edge.properties and all(ours[end] in known for end in ends)
-    }
-    labels = {}
-    for bond in former.GetBonds():
-        first, second = bond.GetBeginAtomIdx(), bond.GetEndAtomIdx()
-        labels[first, second] = labels[second, first] = bond_labels()[int(bond.GetBondType())]
-    kept = sorted({end for ends in bonds for end in ends})
-    index = {position: number for number, position in enumerate(kept)}
-
-    def edits(origins: Origins) -> int:
-        count = sum(label != labels[origins[first], origins[second]] for (first, second), label in bonds.items())
-        for position, atom in origins.items():
-            vertex = graph.vertices[position]
-            count += vertex.label != kinds[atom].label
-            count += any(vertex.properties.get(name, 0) != traits[atom][name] for name in ("charge", "isotope"))
-        return count
-
-    pairs = [(index[first], index[second]) for first, second in bonds]
-    matches = _embeddings([ours[position] for position in kept], pairs, theirs, labels, MAX_ORIGINS)
-    found = [dict(zip(kept, match, strict=True)) for match in matches]
-    fewest = min(map(edits, found), default=0)
-    # A molecule that was read from a SMILES has the numbers of its atoms as ids.
-    by_id = {position: id for position in kept if isinstance(id := graph.vertices[position].id, int)}
-    if (
-        len(by_id) == len(kept)
-        and all(0 <= atom < len(theirs) and theirs[atom] == ours[position] for position, atom in by_id.items())
-        and all((by_id[first], by_id[second]) in labels for first, second in bonds)
-        and edits(by_id) <= fewest
-    ):
-        return [by_id]
-    if len(found) == MAX_ORIGINS and fewest:
-        return []
-    return [origins for origins in found if edits(origins) == fewest]
+from .origins import Origins
 
 
 def carry_over(former: Any, mol: Any, candidates: Sequence[Origins]) -> bool:
