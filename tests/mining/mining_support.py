@@ -3,6 +3,7 @@
 import itertools
 from collections import Counter
 
+from gdb.model.batch import from_graphs
 from gdb.model.graph import Graph, edge_ends
 
 
@@ -78,3 +79,19 @@ def contains(graph, pattern):
     ]
     images = (image for image in itertools.product(*options) if len(set(image)) == len(image))
     return any(is_match(pattern, graph, image) for image in images)
+
+
+def read_examples(path):
+    """A batch from a file in gSpan's format, or in SUBDUE's if its name ends in .g."""
+    graphs = [Graph()]
+    for line in path.read_text().splitlines():
+        match line.partition("%")[0].split():
+            case ["t", *_]:
+                graphs.append(Graph())
+            case ["XP" | "XN" as side]:
+                graphs.append(Graph(positive=side == "XP"))
+            case ["v", vertex, label]:
+                graphs[-1].add_vertex(int(vertex), label)
+            case [way, source, target, label]:
+                graphs[-1].add_edge(int(source), int(target), label, way != "u" and path.suffix == ".g")
+    return from_graphs([graph for graph in graphs if graph.vertices])
