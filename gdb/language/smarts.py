@@ -105,7 +105,7 @@ def _check_text(text: str) -> None:
         sizes[-1] += len(run)
         if (sizes[-1] if len(sizes) > 1 else len(run)) > ATOM_CHARACTERS:
             raise QueryError("the SMARTS has too many tests on one atom or bond")
-        if "$(" in run and len(sizes) > limits.NESTING + 1:
+        if "$(" in run and len(sizes) - 1 > limits.NESTING:
             raise QueryError(f"the SMARTS is nested more than {limits.NESTING} deep")
         if bracket == "[":
             sizes.append(0)
@@ -237,7 +237,7 @@ def _has_kekule_ring(pattern: Pattern) -> bool:
     from rdkit import Chem
 
     double = [position for position, edge in enumerate(pattern.edges) if edge.condition == labelled("double")]
-    if not double or len(pattern.edges) < len(pattern.vertices):
+    if not double:
         return False
     mol = Chem.RWMol()
     for labels in map(possible_labels, pattern.vertices):
