@@ -180,6 +180,10 @@ def _mol_block(mol: Any) -> str:
     check_size(mol.GetNumAtoms())
     mol.SetProp("_Name", "")
     with Quiet():
+        # Left to itself, RDKit draws an open double bond as cis or trans if it is conjugated with one that is given.
+        for found in Chem.FindPotentialStereo(Chem.Mol(mol)):
+            if found.type == Chem.StereoType.Bond_Double and found.specified != Chem.StereoSpecified.Specified:
+                mol.GetBondWithIdx(found.centeredOn).SetStereo(Chem.BondStereo.STEREOANY)
         return str(Chem.MolToMolBlock(mol))
 
 

@@ -198,6 +198,12 @@ def test_export_and_import(read, write, tmp_path, name):
     assert [Chem.MolToSmiles(mol) for mol in mols] == expected
 
 
+def test_sdf_export_invents_no_stereochemistry(read, write):
+    texts = ["C/C=C/C=NN", "CC=C/C=C\\C", "CC=CC", "CC(N)[C@H](C)O", "C/C=C/C=C\\F"]
+    write("a.sdf", [smiles_graph(text) for text in texts])
+    assert [graph.properties["smiles"] for graph in read("a.sdf")] == [Chem.CanonSmiles(text) for text in texts]
+
+
 def test_export_warns_of_what_is_lost(read, write, tmp_path):
     graph = smiles_graph("CCO")
     kept = {"count": -3, "mass": 1e-07, "active": True, "text": 'a "b"\n<c> 水', "a>b": "> 1", "code": "007"}
