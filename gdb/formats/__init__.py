@@ -42,16 +42,19 @@ def read_batches(source: Any, options: Options, report: Report, runtime: Runtime
         parts = [(name, read_frame(source, options, report, runtime))]
     else:
         raise InputError(f"graphs come from a path or a pandas, Polars or Arrow table, not a {type(source).__name__}")
+    graphs, unusable = 0, None
     for part, batches in parts:
-        graphs = 0
-        report.first_skip = None
+        before, report.first_skip = graphs, None
         for batch in batches:
             runtime.control.check()
             if batch.size:
                 graphs += batch.size
                 yield reshaper.apply(batch)
-        if not graphs:
-            raise _nothing_usable(part, report.first_skip)
+        if graphs == before:
+            unusable = _nothing_usable(part, report.first_skip)
+            report.reject(unusable, options, runtime)
+    if unusable and not graphs:
+        raise unusable
     reshaper.check(name)
     report.summarise(runtime)
     report.fraction = 1.0

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from gdb.kernels.tokens import Dictionary, Spelling
+from gdb.kernels.tokens import LONGEST_CELL, Cells, Dictionary, Spelling
 from gdb.model import limits, values
 from gdb.model.values import Array, Column
+
+from .source import Source
 
 REPEATS_SOUGHT = 1 << 16  # a property with more distinct values than this gains little from sharing them
 MISSING = frozenset(["na", "n/a", "#n/a", "null", "none", "\\n"])
@@ -19,7 +20,17 @@ NOT_FINITE = {"nan": math.nan, "inf": math.inf, "+inf": math.inf, "-inf": -math.
 NOT_FINITE |= {"infinity": math.inf, "+infinity": math.inf, "-infinity": -math.inf}
 FLAGS = {"true": True, "false": False}
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
+_PLAIN_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?|NA|NaN|nan")
+_NUMBER_LIKE = re.compile(r"[-+−(]?\d+([.,．\s']\d+)*([eE][-+]?\d+)?[-)]?")
 _TEXT, _INTEGRAL, _FLOAT = int(Spelling.TEXT), int(Spelling.INTEGER), int(Spelling.FLOAT)
+
+
+def split(source: Source, chunk: bytes, line: int, separator: bytes, comments: bytes = b"", after: int = 2) -> Cells:
+    """A chunk's cells, which all fit in a Dictionary. Comments may start a line, or follow `after` words."""
+    cells = Cells(chunk, line, separator, comments, after)
+    if (wrong := cells.oversized()) is not None:
+        raise source.error(f"a text is past the limit of {LONGEST_CELL:,} bytes", wrong)
+    return cells
 
 
 def vertex_id(text: str) -> int | str:
@@ -54,8 +65,8 @@ def typed(dictionary: Dictionary, decimal: str = ".") -> Column | None:
         return None
     folded = [text.lower() for text in values.objects(dictionary.texts())[words]] if len(words) else []
     known = set(folded) - MISSING
-    if len(words) == len(spellings):
-        return values.column([FLAGS.get(text) for text in folded]) if known and known <= FLAGS.keys() else None
+    if len(words) == len(spellings) and known <= FLAGS.keys():
+        return values.column([FLAGS.get(text) for text in folded]) if known else None
     if not known <= NOT_FINITE.keys():
         return None
     numbers = floats if known or is_float.any() else integers
@@ -68,9 +79,12 @@ def typed(dictionary: Dictionary, decimal: str = ".") -> Column | None:
     return numbers
 
 
-def inferred(dictionary: Dictionary, codes: Array) -> Column:
-    distinct = typed(dictionary)
-    return spread(values.objects(dictionary.texts()) if distinct is None else distinct, codes)
+def failed_number(cells: list[Any]) -> str | None:
+    """If these cells look meant as numbers, a text among them that is none: '#DIV/0!', '1,234' or '−3'."""
+    sample = [cell for cell in cells[:: len(cells) // 1000 + 1] if cell is not None]
+    if sum(not isinstance(cell, str) or bool(_NUMBER_LIKE.fullmatch(cell)) for cell in sample) * 2 <= len(sample):
+        return None
+    return next((cell for cell in cells if isinstance(cell, str) and not _PLAIN_NUMBER.fullmatch(cell)), None)
 
 
 def foreign(value: Any, depth: int = 0) -> Any:
@@ -93,16 +107,16 @@ def foreign(value: Any, depth: int = 0) -> Any:
     return values.checked(value, depth)
 
 
-def storable(given: list[Any], convert: Callable[[Any], Any] = foreign) -> Column:
+def storable(given: list[Any]) -> Column:
     """Raises ValueError for a value that cannot be stored."""
     if set(map(type, given)) <= {str, type(None)}:
         texts = list(filter(None, given))
         if all(map(str.isascii, texts)) and max(map(len, texts), default=0) <= limits.VALUE_BYTES:
             return values.objects(given)
-    return values.column(list(map(convert, given)))
+    return values.column(list(map(foreign, given)))
 
 
 def is_null(column: Column) -> Array:
     if column.dtype != object:
         return np.zeros(len(column), bool)
-    return np.equal(column, values.nulls(1))  # type: ignore[no-any-return]
+    return np.equal(column, values.nulls(1))

@@ -6,6 +6,8 @@ import codecs
 import re
 from collections.abc import Callable, Iterable, Iterator
 
+import numpy as np
+
 from gdb.model.errors import InputError
 
 _MARKS = (
@@ -16,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _DECLARATION = re.compile(rb"""<\?xml[^>]*?encoding\s*=\s*["']([\w.-]+)""")
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 # Western text has its accented letters mostly one at a time, and never these signs inside a word.
 _NOT_WESTERN = re.compile(
     rb"[\xc0-\xff]{4}|[\x80-\xff]{6}|[\x81\x8d\x8f\x90\x9d]|[a-z][\x80\x82-\x84\x86-\x89\xb9\xb3][a-z]"
@@ -33,7 +36,7 @@ def marked_encoding(start: bytes) -> str | None:
         for zeros, others, name in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
             if zeros.count(0) * 3 > len(zeros) > others.count(0) * 10:
                 return name
-    if declared := _DECLARATION.match(start):
+    if (declared := _DECLARATION.match(start)) and not _is_clearly_utf8(start):  # editors leave declarations behind
         name = declared[1].decode().lower()
         try:
             if not name.startswith("utf") and "<".encode(name) == b"<":
@@ -41,6 +44,13 @@ def marked_encoding(start: bytes) -> str | None:
         except (LookupError, ValueError):
             pass
     return None
+
+
+def _is_clearly_utf8(start: bytes) -> bool:
+    try:
+        return not codecs.getincrementaldecoder("utf-8")().decode(start).isascii()
+    except UnicodeDecodeError:
+        return False
 
 
 class Decoder:
@@ -61,7 +71,7 @@ class Decoder:
             blocks = self._recoded(blocks, encoding)
         previous = b""
         for chunk in _whole_lines(blocks):
-            self._line += previous.count(b"\n")
+            self._line += int(np.count_nonzero(np.frombuffer(previous, np.uint8) == 10)) if previous else 0
             if not chunk.isascii():
                 chunk = self._valid(chunk, strict=self._encoding is not None)
             if (position := chunk.find(b"\0")) >= 0:
@@ -102,7 +112,7 @@ class Decoder:
             if strict or _NOT_WESTERN.search(line):
                 message = "the text is not UTF-8; name its code page, such as encoding = 'cp1251' or 'cp1252'"
                 raise InputError(message, self._file, number) from None
-            text = line.decode("cp1252")
+            text = line.decode(errors="surrogateescape").translate(_WINDOWS_1252)
             if not self._warned:
                 self._warned = True
                 word = next(word for word in text.split(" ") if not word.isascii())

@@ -12,7 +12,7 @@ from gdb.model import values
 from gdb.model.values import Array, Column
 
 from . import headers
-from .columns import REPEATS_SOUGHT, spread, typed
+from .columns import REPEATS_SOUGHT, split, spread, typed
 from .headers import Role
 from .source import Source
 from .table import Keys, Rows, Table
@@ -21,7 +21,6 @@ SAMPLE_ROWS = 200
 # What a spreadsheet would take for a formula. A leading apostrophe makes it text, and is no part of that text.
 FORMULA = re.compile(r"'*\s*(?:[=@].|[-+](?![0-9.]+(?:[eE][-+]?[0-9]+)?\Z|inf\Z|Infinity\Z).)", re.DOTALL)
 _DECLARED = re.compile(rb'"?sep=([ -!#-~\t])"?\n')
-_COMMA_NUMBER = re.compile(r"[-+]?[0-9]{1,3}([., \xa0\u202f'][0-9]{3})+([.,][0-9]+)?|[-+]?[0-9]+([.,][0-9]+)?")
 
 
 def sample(cells: Cells) -> list[list[str]]:
@@ -64,6 +63,7 @@ class TextTable(Table):
         self.separator = _separator(source, role) if separator is None else separator
         self._has_apostrophes = False
         self._from_line = 2 if _DECLARED.match(source.head()) else 1
+        self._header = b""  # its line with both ends, if it has one
         cells = self._split(source.head(), 1)
         if not len(cells):  # a long preamble, or a fault that reading will name
             cells = next((cells for cells in self._cells() if len(cells)), cells)
@@ -71,9 +71,12 @@ class TextTable(Table):
         lines = cells.layout()[0].tolist()
         super().__init__(source, headers.layout(source, sample(cells), lines, role))
         self._from_line = lines[self.layout.first - 1] + 1 if self.layout.first else self._from_line
+        above = source.head().split(b"\n", self._from_line - 1)
+        if self.layout.has_header and len(self.names) > 1 and len(above) == self._from_line:
+            self._header = b"\n" + above[-2] + b"\n"
 
     def _split(self, chunk: bytes, line: int) -> Cells:
-        return Cells(chunk, line, self.separator, self.comments, 2)
+        return split(self.source, chunk, line, self.separator, self.comments)
 
     def _cells(self) -> Iterator[Cells]:
         held, line = b"", 1
@@ -84,16 +87,26 @@ class TextTable(Table):
             held, first, line = chunk[cells.consumed :], line, cells.line
             if first < self._from_line:
                 cells.keep(cells.layout()[0] >= self._from_line)
+            if self._header and (self._header in chunk or chunk.startswith(self._header[1:])):
+                self._drop_repeated_headers(cells, chunk, first)
             yield cells
             if cells.misquoted or len(held) > LONGEST_CELL:
                 break
         if held:
             raise self.source.error('a quote is not closed; write a quote inside a quoted cell as ""', line)
 
+    def _drop_repeated_headers(self, cells: Cells, chunk: bytes, first: int) -> None:
+        """Files that were joined end to end have them."""
+        lines = np.flatnonzero(values.objects(chunk.split(b"\n")) == self._header[1:-1]) + first
+        repeated = np.isin(cells.layout()[0], lines)
+        if repeated.any():
+            self.source.warn("rows that repeat the header are left out")
+            cells.keep(~repeated)
+
     def _checked(self, required: list[int], quietly: bool = False) -> Iterator[Cells]:
         """The cells of the rows that fit the header."""
         width = len(self.names)
-        for cells in self._cells():
+        for cells in self.source.ahead(self._cells()):
             wrong = cells.misshapen(required, width)
             if len(wrong):
                 lines = cells.layout()[0]
@@ -141,8 +154,7 @@ class TextTable(Table):
                 examples[at] = Dictionary()
                 examples[at].number_texts(_examples(seen))
         self.source.share = share
-        types = {at: self._values(at, seen, texts) for at, seen in examples.items()}
-        numeric = {at for at, column in types.items() if len(column) and not isinstance(column[0], str)}
+        numeric = {at for at, seen in examples.items() if self._numbers(seen) is not None}
         for cells in self._checked([]):
             columns = {}
             for at, name in enumerate(self.names):
@@ -150,26 +162,24 @@ class TextTable(Table):
                 if at in numeric:  # the examples make this block's column the type of the whole
                     dictionary.number_texts(_examples(examples[at]))
                 codes = cells.number([at], dictionary)
-                columns[name] = spread(self._values(at, dictionary, () if at in numeric else [name]), codes)
+                columns[name] = spread(self._values(at, dictionary, texts, may_be_numbers=at in numeric), codes)
             yield Rows(cells.layout()[0], [], columns)
 
-    def _values(self, column: int, dictionary: Dictionary, texts: Collection[str]) -> Column:
-        if self.names[column] not in texts:
-            stated = self.source.options.get("decimal")
-            for decimal in stated or (".," if self.separator == b";" else "."):
-                if (numbers := typed(dictionary, decimal)) is not None:
-                    return numbers
-        spelled = dictionary.texts()
-        if self.names[column] not in texts and spelled and all(map(_COMMA_NUMBER.fullmatch, spelled)):
-            self._warn_of_numbers(column, spelled)
-        return self.meant(values.objects(spelled))
+    def _numbers(self, dictionary: Dictionary) -> Column | None:
+        for decimal in self.source.options.get("decimal") or (".," if self.separator == b";" else "."):
+            if (numbers := typed(dictionary, decimal)) is not None:
+                return numbers
+        return None
 
-    def _warn_of_numbers(self, column: int, spelled: list[str]) -> None:
-        if odd := next((text for text in spelled if not text.lstrip("+-").isdigit() and text.count(".") != 1), None):
-            self.source.warn(
-                f"{self.describe(column)} is kept as text, since it has numbers such as {odd!r}; "
-                "if that is a decimal comma, give decimal = ','; separators of thousands are not read"
-            )
+    def _values(
+        self, column: int, dictionary: Dictionary, texts: Collection[str], may_be_numbers: bool = True
+    ) -> Column:
+        if may_be_numbers and self.names[column] not in texts and (numbers := self._numbers(dictionary)) is not None:
+            return numbers
+        spelled = dictionary.texts()
+        if self.names[column] not in texts:
+            self.warn_of_text(column, spelled)
+        return self.meant(values.objects(spelled))
 
     def meant(self, cells: Column) -> Column:
         if cells.dtype != object or not self._has_apostrophes:

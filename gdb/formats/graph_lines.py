@@ -9,13 +9,12 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from gdb.kernels.graph_lines import Fault, GraphLines
-from gdb.kernels.tokens import Cells
 from gdb.model import values
 from gdb.model.batch import Elements, GraphBatch
 from gdb.model.kinds import Kind
 
 from .assembly import in_batches
-from .columns import vertex_ids
+from .columns import split, vertex_ids
 from .source import Source
 from .target import Target
 
@@ -72,8 +71,8 @@ def read_lines(source: Source, subdue: bool, property: str, describe: Describe) 
         return in_batches(batch)
 
     lines = GraphLines(subdue, directed)
-    for first, chunk in source.chunks():
-        cells = Cells(chunk, first, b"", b"%" if subdue else b"", 1)
+    comments = b"%" if subdue else b""
+    for cells in source.ahead(split(source, chunk, first, b"", comments, 1) for first, chunk in source.chunks()):
         row = 0
         while (row := lines.feed(cells, row)) < len(cells):
             yield from batches(lines)

@@ -66,6 +66,7 @@ class _Reader:
         self.text: list[str] = []
         self.depth = 0  # of elements within the current data element
         self.has_markup = False
+        self.in_drawn_label = False
         self.parser = expat.ParserCreate("utf-8")
         self.parser.buffer_text = True
         self.parser.EntityDeclHandler = self.declare_entity
@@ -154,17 +155,23 @@ class _Reader:
         self.expect_value()
 
     def start_markup(self, name: str, attributes: dict[str, str]) -> None:
+        self.take_drawn_label()
+        self.in_drawn_label = name.rpartition(":")[2] in _DRAWN_LABELS
         self.depth += 1
         self.has_markup = True
+
+    def take_drawn_label(self) -> None:
+        owner, properties = self.open[-1]
+        if self.in_drawn_label and owner in ("node", "edge") and (text := "".join(self.text).strip()):
+            properties.setdefault("label", text)
+        self.in_drawn_label = False
         self.text.clear()
 
     def end_value(self, name: str) -> None:
         owner, properties = self.open[-1]
         if self.depth:
             self.depth -= 1
-            text = "".join(self.text).strip()
-            if text and name.rpartition(":")[2] in _DRAWN_LABELS and owner in ("node", "edge"):
-                properties.setdefault("label", text)
+            self.take_drawn_label()
             return
         self.expect_structure()
         if self.has_markup:
@@ -204,7 +211,7 @@ class _Reader:
 
 
 def read(source: Source) -> Iterator[GraphBatch]:
-    return from_drafts(source, _Reader(source).drafts())
+    return from_drafts(source, _Reader(source).drafts() if source.head() else ())
 
 
 def _domains(batch: GraphBatch) -> dict[str, dict[str, Column]]:

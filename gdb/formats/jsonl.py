@@ -197,7 +197,7 @@ def _endings(elements: Elements) -> Iterator[str]:
         properties = _properties(exporting.properties_of(elements), len(elements.kind))
         return map(str.__add__, values.objects(labels)[elements.kind].tolist(), properties)
     traits = [f',"properties":{_encode(dict(kind.traits))}' if kind.traits else "" for kind in elements.kinds]
-    return iter(values.objects(list(map(str.__add__, labels, traits)))[elements.kind].tolist())
+    return map(list(map(str.__add__, labels, traits)).__getitem__, elements.kind.tolist())
 
 
 def _pieces(batch: GraphBatch) -> Iterator[str]:

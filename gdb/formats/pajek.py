@@ -15,7 +15,7 @@ from gdb.model.batch import GraphBatch, join, join_properties
 from gdb.model.values import Array, Column
 
 from . import assembly, exporting
-from .columns import REPEATS_SOUGHT, is_null, spread, typed
+from .columns import REPEATS_SOUGHT, is_null, split, spread, typed
 from .reshaping import free_name
 from .source import Source
 from .target import Batches, Target
@@ -137,7 +137,7 @@ class _Reader:
         return count, first_mode or None
 
     def body(self, text: bytes, line: int) -> None:
-        cells = Cells(text, line, b"", b"%#", 2)
+        cells = split(self.source, text, line, b"", b"%#")
         if not len(cells) or self.section in ("", *_UNREAD_SECTIONS):
             return
         if self.section in ("partition", "vector", "matrix"):

@@ -81,7 +81,7 @@ def _entries(name: str) -> Iterator[Entry]:
 
 
 def _file(name: str, size: int) -> list[Entry]:
-    return [(name, size, lambda: open(name, "rb"))]  # noqa: SIM115
+    return [(name, size, lambda: open(name, "rb"))]
 
 
 def _matches(name: str) -> list[str]:

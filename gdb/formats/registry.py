@@ -61,7 +61,8 @@ _SIGNATURES = {
     "graphml": rb"\s*<(?:\?xml|!--|!DOCTYPE|(?:\w+:)?graphml)",
     "jsonl": rb'\s*(?:\[\s*)?\{\s*["}]',
     "pajek": rb"(?i)(?:[^\n]*+\n){0,200}?[ \t]*\*(?:vertices|network)\b",
-    "gml": rb"(?i)(?:[^\n\[]*+\n){0,200}?(?:[^\n\[,;]*\s)?graph\s*\[\s*(?:[a-z_]\w*[\s\[\"]|\]|#)",
+    "gml": rb"(?i)(?:[^\n]*+\n){0,200}?(?:[^\n\[,;]{0,200}[ \t])?"
+    rb"graph\s*+(?:#[^\n]*+\s*+)*\[\s*(?:[a-z_]\w*[\s\[\"]|\]|#)",
     "subdue": _PROLOGUE + rb"(?:(?:XP|XN|PS)[ \t]*[\n%]|v[ \t]+\d+[ \t]+\S)",
 }
 _TVE = re.compile(
@@ -113,7 +114,7 @@ def _detect_plain(source: Source, head: bytes) -> str:
     lines = [line.strip() for line in head.split(b"\n", 200)[:200]]
     lines = [line for line in lines if line and line[0] not in b"#%"]
     if not lines:
-        raise source.error("there is no graph in it")
+        return "edgelist"  # the one format that usually has a long preamble
     rows = [line.split() for line in lines]
     if rows[0][0].lower() == b"smiles":
         return "smiles"
@@ -138,6 +139,8 @@ def are_smiles(texts: list[str], atoms: int) -> bool:
     sizes = []
     for text in texts:
         bonds, count = re.subn(_ATOM, "", text)
-        if re.fullmatch(_SMILES, text) and all(bonds.count(digit) % 2 == 0 for digit in "0123456789"):
+        rings = [bonds.count(digit) for digit in "0123456789"]
+        is_word = not any(rings) and re.search("[bcnops]", re.sub(r"\[.*?\]", "", text))  # aromatic, but in no ring
+        if re.fullmatch(_SMILES, text) and not is_word and all(count % 2 == 0 for count in rings):
             sizes.append(count)
     return bool(sizes) and len(sizes) * 3 >= len(texts) * 2 and sum(size >= atoms for size in sizes) * 2 >= len(sizes)

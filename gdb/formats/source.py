@@ -5,10 +5,11 @@ from __future__ import annotations
 import io
 import os
 import re
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from itertools import chain
-from typing import IO, Any
+from itertools import chain, islice
+from typing import IO, Any, TypeVar
 
 from gdb.kernels.runtime import Runtime
 from gdb.model.errors import InputError
@@ -17,6 +18,8 @@ from gdb.model.progress import Progress
 from .decoding import Decoder
 from .options import Options
 from .report import Report
+
+Item = TypeVar("Item")
 
 FIRST_BLOCK_BYTES = 1 << 16
 BLOCK_BYTES = 1 << 19
@@ -48,6 +51,7 @@ class Source:
         self._head: bytes | None = None
         self._is_whole = False  # a small file is opened and decoded only once
         self._progress: Progress | None = None
+        self._progress_lock = threading.Lock()
 
     def error(self, message: str, line: int | None = None) -> InputError:
         return InputError(message, self.name, line)
@@ -96,21 +100,46 @@ class Source:
         with self._open() as (stream, stored):
             yield stream if stream is stored else io.BytesIO(stream.read())
 
+    def ahead(self, items: Iterator[Item]) -> Iterator[Item]:
+        """`items`, which come from this file, each made on another thread while the one before is in use."""
+        return items if self._is_whole or self.runtime.threads < 2 else self._ahead(items)
+
+    def _ahead(self, items: Iterator[Item]) -> Iterator[Item]:
+        made: list[Item] = []
+
+        def make() -> None:
+            made.extend(islice(items, 1))
+
+        make()
+        while made:
+            item, making = made.pop(), self.runtime.pool.submit(make)
+            try:
+                yield item
+            finally:
+                is_left_to_us = making.cancel()  # by a busy pool
+            if is_left_to_us:
+                make()
+            else:
+                making.result()
+            self.runtime.control.check()
+
     def advance(self, fraction: float, read_bytes: int) -> None:
         """Note that `fraction` of this file has been read."""
         self.runtime.control.check()
         self.report.fraction = self.share[0] + self.share[1] * min(1.0, fraction)
-        if self._progress is not None:
-            self._progress.update(read_bytes >> 20, fraction)
+        with self._progress_lock:
+            if self._progress is not None:
+                self._progress.update(read_bytes >> 20, fraction)
 
     def watch(self) -> None:
         """Show progress until `unwatch`. The caller shows its own once batches arrive, but a large graph is one."""
         self._progress = Progress(f"Reading {os.path.basename(self.name)}", "MiB")
 
     def unwatch(self) -> None:
-        if self._progress is not None:
-            self._progress.__exit__()
-        self._progress = None
+        with self._progress_lock:
+            if self._progress is not None:
+                self._progress.__exit__()
+            self._progress = None
 
     def _decoder(self) -> Decoder:
         return Decoder(self.name, self.options.get("encoding"), self.runtime.warn)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias
@@ -12,7 +13,7 @@ from gdb.kernels.tokens import Dictionary
 from gdb.model import values
 from gdb.model.values import Array, Column
 
-from .columns import is_null
+from .columns import failed_number, is_null
 from .headers import Layout
 from .reshaping import label_text
 from .source import Source
@@ -36,6 +37,7 @@ class Table(ABC):
         self.layout = layout
         self.names = layout.names
         self.keys_are_text = False  # by their type, so that '7' is not 7
+        self._warned_of: set[int] = set()
 
     @abstractmethod
     def whole(self, keys: Keys, texts: Collection[str]) -> Rows:
@@ -48,6 +50,12 @@ class Table(ABC):
     def meant(self, cells: Column) -> Column:
         """Cells without the marks that only guard them in the file."""
         return cells
+
+    def warn_of_text(self, column: int, cells: list[Any]) -> None:
+        if column not in self._warned_of and (odd := failed_number(cells)) is not None:
+            self._warned_of.add(column)
+            remedy = "; if that is a decimal comma, give decimal = ','" if re.fullmatch(r"-?\d+,\d+", odd) else ""
+            self.source.warn(f"{self.describe(column)} looks numeric, but is text because of {odd[:40]!r}{remedy}")
 
     def describe(self, column: int) -> str:
         return f"the column {self.names[column]!r}" if self.layout.has_header else f"column {column + 1}"
@@ -119,7 +127,7 @@ class TypedTable(Table):
 
 
 def _is_empty(column: Column) -> Array:
-    return is_null(column) | (column == "") if column.dtype == object else is_null(column)  # type: ignore[no-any-return]
+    return is_null(column) | (column == "") if column.dtype == object else is_null(column)
 
 
 def _key_text(value: Any) -> str | None:

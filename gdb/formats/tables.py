@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -24,6 +25,7 @@ from .reshaping import free_name, label_text
 from .source import Source
 from .table import Keys, Rows, Table
 
+_RESPELLED = re.compile(r"\d+|\d+\.0+|\d{1,3}([.,\s]\d{3})+|\d(\.\d+)?[eE]\+\d+")
 _DIRECTIONS = {"directed": True, "undirected": False, "true": True, "false": False, "1": True, "0": False}
 
 
@@ -141,6 +143,8 @@ def read_edges(table: Table) -> Iterator[GraphBatch]:
         return
     are_text = table.keys_are_text and (vertex_table is None or vertex_table.keys_are_text)
     known = values.objects(ids.texts()) if are_text else (vertex_table or table).meant(vertex_ids(ids))
+    if not are_text:
+        _warn_of_ids(source, known)
     if vertex_table is not None and vertices is not None:
         vertices = _distinct(vertex_table.source, vertices, known)
         if id_name.lower() != "id":
@@ -153,6 +157,17 @@ def read_edges(table: Table) -> Iterator[GraphBatch]:
         yield from assembly.in_batches(
             _many_graphs(source, vertices, edges, known, table.meant(values.objects(graphs.texts())))
         )
+
+
+def _warn_of_ids(source: Source, ids: Column) -> None:
+    """Of a stray word among integers, or of integers that a spreadsheet or pandas has spelled its own way."""
+    if ids.dtype != object:
+        return
+    sample = ids[:: len(ids) // 1000 + 1].tolist()
+    if sum(not isinstance(id, str) or bool(_RESPELLED.fullmatch(id)) for id in sample) * 3 > len(sample) * 2:
+        odd = next((id for id in ids if isinstance(id, str) and not (id.isascii() and id.isdigit())), None)
+        if odd is not None:
+            source.warn(f"the ids look like integers, but {odd[:40]!r} is none, so it is a vertex with a text id")
 
 
 def _pairs(rows: Rows, ids: int) -> Array:
@@ -173,7 +188,7 @@ def _distinct(source: Source, vertices: Rows, ids: Column) -> Rows:
 
 def _declared(source: Source, edges: Rows, unknown: Array, ids: Column) -> Rows:
     """Without the edges that have an `unknown` end."""
-    wrong = unknown.any(axis=1)
+    wrong = unknown[:, 0] | unknown[:, 1]
     for row in np.flatnonzero(wrong).tolist():
         id = ids.item(edges.codes[0][row, unknown[row].argmax()])
         source.reject(f"the vertex {id!r} is not in the table of vertices", int(edges.lines[row]))

@@ -12,7 +12,7 @@ from gdb.model.batch import GraphBatch
 from gdb.model.values import Array, Column
 
 from . import assembly
-from .columns import REPEATS_SOUGHT, typed
+from .columns import REPEATS_SOUGHT, split, typed
 from .source import Source
 
 
@@ -21,7 +21,7 @@ def _cells(source: Source) -> Iterator[tuple[Cells, Array, int]]:
     separator = next((each for each in (b",", b";") if each in source.head()), b"")
     width = 0
     for line, chunk in source.chunks():
-        cells = Cells(chunk, line, separator)
+        cells = split(source, chunk, line, separator)
         if cells.consumed < len(chunk):
             raise source.error("a quote is not closed", cells.line)
         if len(cells):
@@ -56,7 +56,7 @@ def _table(source: Source, as_numbers: bool | None) -> Array:
 
 
 def _columns(source: Source, subject: str, label: str, counts: dict[int, Array], what: str) -> dict[str, Column]:
-    """What the companions say of vertices, edges or graphs. `counts` has the rows to take from a file of each length."""
+    """What the companions say of vertices, edges or graphs. `counts` maps a file's length to the rows to take."""
     columns = {}
     for part in ("labels", "attributes"):
         if (companion := source.companions.get(f"{subject}_{part}")) is not None:
@@ -100,7 +100,7 @@ def read(source: Source) -> Iterator[GraphBatch]:
 
     ends, lines = _naturals(source, 2, "two vertex numbers")
     ends -= 1
-    outside = ((ends < 0) | (ends >= len(owners))).any(axis=1)
+    outside = (ends.min(axis=1) < 0) | (ends.max(axis=1) >= len(owners))
     end_owners = np.append(owners, 0)[np.where(outside[:, None], -1, ends)]
     wrong = outside | (end_owners[:, 0] != end_owners[:, 1])
     for row in np.flatnonzero(wrong).tolist():

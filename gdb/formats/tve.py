@@ -59,7 +59,8 @@ def _lines(target: Target, batches: Batches) -> Iterator[str]:
         vertex_lines = map("v {}{}\n".format, batch.vertices.offsets().tolist(), vertex_labels)
         edge_lines = map("e {} {}{}\n".format, batch.sources.tolist(), batch.targets.tolist(), edge_labels)
         for name, (vertices, edges) in zip(names, exporting.runs(batch), strict=True):
-            yield f"t #{spell(exporting.as_text(number if name is None or (name == '-1' and not vertices) else name))}\n"
+            is_usable = name is not None and (vertices or name not in ("-1", -1))  # t # -1 ends a file
+            yield f"t #{spell(exporting.as_text(name if is_usable else number))}\n"
             yield from islice(vertex_lines, vertices)
             yield from islice(edge_lines, edges)
             number += 1

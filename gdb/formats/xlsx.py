@@ -7,6 +7,7 @@ import math
 import re
 import warnings
 from collections.abc import Iterable, Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -61,7 +62,12 @@ def _rows(source: Source, sheet: Any) -> dict[int, list[Any]]:
     return rows
 
 
-def _sheet(source: Source) -> dict[int, list[Any]]:
+def _sample(rows: dict[int, list[Any]]) -> list[list[str]]:
+    return [[label_text(cell) or "" for cell in row] for row in islice(rows.values(), SAMPLE_ROWS)]
+
+
+def _sheet(source: Source, role: headers.Role) -> dict[int, list[Any]]:
+    """The one that is asked for, or the first with well-known columns, or the first with content."""
     openpyxl = require("openpyxl", "excel", "Reading Excel files")
     with source.binary() as stream, warnings.catch_warnings(action="ignore"):
         try:
@@ -71,28 +77,36 @@ def _sheet(source: Source) -> dict[int, list[Any]]:
                     hint = suggestion(wanted, sheets) or f"; the sheets are {', '.join(sheets)}"
                     raise source.error(f"there is no sheet {wanted!r}{hint}")
                 return _rows(source, sheets[wanted])
+            chosen: tuple[str, dict[int, list[Any]]] = ("", {})
             for title, sheet in sheets.items():
-                if rows := _rows(source, sheet):
-                    if len(sheets) > 1:
-                        source.warn(f"of {len(sheets)} sheets only {title!r} is read; sheet = '...' names another")
-                    return rows
+                rows = _rows(source, sheet)
+                is_known = headers.known_header(_sample(rows), role, source.options) is not None
+                chosen = (title, rows) if is_known or not chosen[1] else chosen
+                if is_known:
+                    break
+            if len(sheets) > 1:
+                source.warn(f"of {len(sheets)} sheets only {chosen[0]!r} is read; sheet = '...' names another")
+            return chosen[1]
         except (Error, MemoryError):
             raise
         except Exception as error:  # openpyxl lets through whatever its parsers raise
             raise source.error(f"this is not a sound Excel workbook: {error}") from None
-    return {}
 
 
 def table_of(source: Source, role: headers.Role) -> Table:
-    numbered = _sheet(source)
+    numbered = _sheet(source, role)
     lines, rows = list(numbered), list(numbered.values())
-    layout = headers.layout(source, [[label_text(c) or "" for c in row] for row in rows[:SAMPLE_ROWS]], lines, role)
+    layout = headers.layout(source, _sample(numbered), lines, role)
     lines, rows = lines[layout.first :], rows[layout.first :]
     width = max(map(len, rows), default=0)
     layout.names.extend(headers.column_names(None, [*layout.names, *[""] * width])[len(layout.names) : width])
 
     def parts() -> Iterator[tuple[Array, list[Column]]]:
-        columns = ([row[at] if at < len(row) else None for row in rows] for at in range(len(layout.names)))
+        columns = [[row[at] if at < len(row) else None for row in rows] for at in range(len(layout.names))]
+        for name, cells in zip(layout.names, columns, strict=True):
+            text = next((cell for cell in cells if isinstance(cell, str)), None)
+            if text is not None and (name == "weight" or float in set(map(type, cells))):
+                source.warn(f"the column {name!r} looks numeric, but has text cells such as {text[:40]!r}")
         yield np.array(lines, np.int64), list(map(_column, layout.names, columns))
 
     return TypedTable(source, layout, parts, types_keys=False)

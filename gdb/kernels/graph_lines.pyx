@@ -5,7 +5,7 @@ from libc.stdint cimport int32_t, int64_t, uint32_t
 from libcpp.string cimport string
 from libcpp.vector cimport vector
 
-from .tokens cimport Cells, Dictionary, Text, copied
+from .tokens cimport GROUP, Cells, Dictionary, Text, copied, prefetch
 
 import numpy as np
 
@@ -20,6 +20,7 @@ cpdef enum Fault:
 cdef enum:
     BATCH_GRAPHS = 2048
     BATCH_ELEMENTS = 1 << 18
+    ROWS_AHEAD = GROUP // 2
 
 
 cdef struct Record:  # of one graph; every field is an int64, so that they can be handed over as one table
@@ -73,7 +74,8 @@ cdef class GraphLines:
     def feed(self, Cells cells not None, size_t row):
         """Read on from `row`. Returns the row that starts the next batch, or the number of rows."""
         cdef Text tag
-        cdef size_t words
+        cdef size_t words, first = row, end = row
+        cdef int32_t[GROUP] ids  # two for each of the rows from `first` to `end`
         with nogil:
             while row < cells.rows.size():
                 tag = cells.cell(row, 0)
@@ -86,7 +88,9 @@ cdef class GraphLines:
                         break
                     self.begin(cells, row, words)
                 if not words:
-                    self.read(cells, row, tag)
+                    if row >= end:
+                        first, end = row, self.number_ahead(cells, row, ids)
+                    self.read(cells, row, tag, ids + 2 * (row - first))
                 row += 1
         return row
 
@@ -132,22 +136,36 @@ cdef class GraphLines:
             record.fault, record.fault_line, record.fault_note = fault, line, self.notes.append(text)
         return 0
 
-    cdef inline int32_t number(self, Text id) except -2 nogil:
-        cdef int32_t code = self.ids.add(id)
-        if <size_t>code == self.latest.size():
-            self.latest.push_back(-1)
-        return code
+    cdef size_t number_ahead(self, Cells cells, size_t first, int32_t* ids) except 0 nogil:
+        """Look up the ids in the next rows of this graph together, which is faster. Returns the row after them."""
+        cdef Text[GROUP] texts
+        cdef size_t row = first, count = 0, each
+        cdef char kind
+        while row < min(first + ROWS_AHEAD, cells.rows.size()):
+            kind = letter(cells.cell(row, 0))
+            if kind not in b"vedu" and row > first:
+                break
+            texts[count], texts[count + 1] = cells.cell(row, 1), cells.cell(row, 2)
+            if kind not in b"edu":
+                texts[count + 1].size = 0
+                texts[count].size *= kind == b"v"
+            row, count = row + 1, count + 2
+        self.ids.add_all(texts, count, ids)
+        self.latest.resize(self.ids.ends.size(), -1)
+        for each in range(count):
+            prefetch(self.latest.data() + max(ids[each], 0))
+        return row
 
-    cdef int read(self, Cells cells, size_t row, Text tag) except -1 nogil:
+    cdef int read(self, Cells cells, size_t row, Text tag, const int32_t* ids) except -1 nogil:
         cdef char kind = letter(tag)
         cdef size_t width = cells.rows[row].width, used
         cdef int64_t line = cells.rows[row].line
-        cdef int32_t id
+        cdef int32_t id = ids[0]
         cdef uint32_t label
         if kind == b"v":
-            if cells.cell(row, 1).size == 0:
+            if id < 0:
                 return self.fail(TOO_SHORT, line, tag)
-            id, used = self.number(cells.cell(row, 1)), 3
+            used = 3
             if self.latest[id] >= self.vertex_starts.back():
                 return self.fail(REPEATED_VERTEX, line, cells.cell(row, 1))
             self.latest[id] = self.vertex_ids.size()
@@ -156,11 +174,11 @@ cdef class GraphLines:
             if width > 3 and not self.subdue and is_digits(cells.cell(row, 3)):
                 self.records.back().has_degrees, used = 1, 4
         elif kind == b"e" or (self.subdue and kind in b"du"):
-            if cells.cell(row, 1).size == 0 or cells.cell(row, 2).size == 0:
+            if ids[0] < 0 or ids[1] < 0:
                 return self.fail(TOO_SHORT, line, tag)
             label, used = self.edge_labels.add(cells.cell(row, 3)) + 1, 4
-            self.sources.push_back(self.end(cells.cell(row, 1), False, line))
-            self.targets.push_back(self.end(cells.cell(row, 2), True, line))
+            self.sources.push_back(self.end(ids[0], False, line))
+            self.targets.push_back(self.end(ids[1], True, line))
             if self.subdue:
                 label = label * 2 + (self.directed if kind == b"e" else kind == b"d")
             self.edge_kinds.push_back(label)
@@ -170,8 +188,7 @@ cdef class GraphLines:
             return self.fail(TOO_LONG, line, cells.cell(row, used))
         return 0
 
-    cdef inline int64_t end(self, Text text, bint is_target, int64_t line) except -1 nogil:
-        cdef int32_t id = self.number(text)
+    cdef inline int64_t end(self, int32_t id, bint is_target, int64_t line) except -1 nogil:
         cdef int64_t position = self.latest[id] - self.vertex_starts.back()
         if position >= 0:
             return position

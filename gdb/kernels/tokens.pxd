@@ -2,6 +2,12 @@ from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 from libcpp.string cimport string
 from libcpp.vector cimport vector
 
+cdef extern from *:
+    void prefetch "__builtin_prefetch"(const void* address) noexcept nogil
+
+cdef enum:
+    GROUP = 64  # look-ups whose memory is fetched together
+
 
 cdef struct Text:
     const char* start  # at least 16 bytes from here can be read, whatever the size

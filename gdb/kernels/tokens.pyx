@@ -46,7 +46,6 @@ cdef extern from *:
     uint64_t leading_bytes(const char* start, size_t size) noexcept nogil
     size_t run_length(const char* start, unsigned char wanted, unsigned char floor) noexcept nogil
     int64_t eight_digits(const char* start, size_t size) noexcept nogil
-    void prefetch "__builtin_prefetch"(const void* address) noexcept nogil
 
 cpdef enum Spelling:
     TEXT = 0
@@ -57,7 +56,6 @@ cpdef enum Spelling:
 cdef enum:
     PADDING = 16
     INLINE_BYTES = 11
-    GROUP = 64  # look-ups whose memory is fetched together
     SIZE_BITS = 24
 
 LONGEST_CELL = (1 << SIZE_BITS) - 1
@@ -448,7 +446,7 @@ cdef class Cells:
             if self.is_comment[<unsigned char>at[0]]:
                 at = <char*>memchr(at, b"\n", end - at)
             while True:
-                while is_space(at[0]) and at[0] != separator:
+                while at[0] in b" \t" and at[0] != separator:
                     at += 1
                 span.start, closing = at - base, <char*>NULL
                 if at[0] == b'"':
@@ -460,7 +458,7 @@ cdef class Cells:
                         inner += after[0] == b"\n"
                         after += 1
                     after += 1
-                    while is_space(after[0]) and after[0] != separator:
+                    while after[0] in b" \t" and after[0] != separator:
                         after += 1
                     if after[0] == separator or after[0] == b"\n":
                         span.size = unescape(at, closing)
@@ -475,7 +473,7 @@ cdef class Cells:
                     while after[0] != separator and after[0] != b"\n":
                         after += 1 + run_length(after + 1, separator, 11)
                     span.size = after - at
-                    while span.size and is_space(at[span.size - 1]):
+                    while span.size and at[span.size - 1] in b" \t":
                         span.size -= 1
                     at = after
                 self.spans.push_back(span)
@@ -505,6 +503,15 @@ cdef class Cells:
             PyUnicode_DecodeUTF8(self.cell(row, column).start, self.cell(row, column).size, NULL)
             for column in range(self.rows.at(row).width)
         ]
+
+    def oversized(self):
+        """The line of the first row with a cell that is longer than LONGEST_CELL, or None."""
+        cdef size_t row, column
+        for row in range(self.rows.size() if self.buffer.size() >> SIZE_BITS else 0):
+            for column in range(self.rows[row].width):
+                if self.cell(row, column).size >> SIZE_BITS:
+                    return self.rows[row].line
+        return None
 
     def layout(self):
         """The line of each row, and its number of cells."""
