@@ -95,3 +95,13 @@ def read_examples(path):
             case [way, source, target, label]:
                 graphs[-1].add_edge(int(source), int(target), label, way != "u" and path.suffix == ".g")
     return from_graphs([graph for graph in graphs if graph.vertices])
+
+
+def planted(random, pattern, copies, vertices, edges, labels="ABCDEF", edge_labels="xyz", directed=0.0):
+    """Copies of `pattern` on the first vertices, then further random vertices, and random edges among all."""
+    own_labels, own_edges = parts(pattern)
+    size = len(own_labels)
+    noise = random_graph(random, copies * size + vertices, edges, labels, edge_labels, directed, loops=False)
+    noise_labels, noise_edges = parts(noise)
+    copied = [(u + first, v + first, *rest) for first in range(0, copies * size, size) for u, v, *rest in own_edges]
+    return build(own_labels * copies + noise_labels[copies * size :], copied + noise_edges)
