@@ -1,0 +1,13 @@
+from collections.abc import Callable
+
+from .control import Control
+from .substructures import Judge, Substructure
+
+class Explorer:
+    def __init__(
+        self, judge: Judge, max_size: int, threshold: float, control: Control, reserve: Callable[[int], None]
+    ) -> None: ...
+    @property
+    def judge(self) -> Judge: ...
+    def steps(self) -> int: ...
+    def extend(self, parent: Substructure, beam: int) -> list[Substructure]: ...
