@@ -125,7 +125,7 @@ def test_planted_in_one_network(seed, evaluation):
 @pytest.mark.parametrize("seed", range(8))
 def test_planted_where_its_parts_do_not_compress(seed):
     graph = shuffled(Random(seed), planted(Random(seed), KITE, 20, 500, 600, "ABCDEFGHIJ"))
-    assert any(alike(row["pattern"], KITE) for row in run([graph], best=2)[0])
+    assert any(alike(row["pattern"], KITE) for row in run([graph])[0])
 
 
 def test_planted_in_the_positive_examples():
