@@ -39,6 +39,7 @@ class _Row(NamedTuple):
 
 
 COLUMNS = _Row._fields
+LOCATION_BYTES = 300
 
 
 class Discovery(NamedTuple):
@@ -73,6 +74,7 @@ def discover(batch: GraphBatch, negative: GraphBatch | None, options: dict[str, 
     stage: Callable[[], _Stage] = partial(_split, batch, negative)  # compressing is put off until it is needed
     rows: list[_Row] = []
     names: list[str] = []
+    held = 0
     first_number = 1 + max(_highest_number(each) for each in (batch, negative) if each is not None)
     with Progress("Discovering", "substructures") as progress:
         while len(names) < settings.iterations or not settings.iterations:
@@ -82,6 +84,8 @@ def discover(batch: GraphBatch, negative: GraphBatch | None, options: dict[str, 
             best = search.run()
             if not best or (not settings.iterations and settings.evaluation != "setcover" and best[0].value <= 1):
                 break
+            held += sum(found.count(POSITIVE) * LOCATION_BYTES + 2 * found.held() for found in best)
+            runtime.reserve(held, "DISCOVER's result")
             names.append(f"SUB_{first_number + len(names)}")
             rows += [_row(found, found is best[0], names, search, current.positive) for found in best]
             sides = (POSITIVE,) if settings.evaluation == "setcover" else (POSITIVE, NEGATIVE)

@@ -3,7 +3,9 @@
 import itertools
 from collections import Counter
 
-from gdb.model.batch import from_graphs
+from gdb.formats import Report, read_batches
+from gdb.kernels.runtime import Runtime
+from gdb.model.batch import join
 from gdb.model.graph import Graph, edge_ends
 
 
@@ -82,19 +84,7 @@ def contains(graph, pattern):
 
 
 def read_examples(path):
-    """A batch from a file in gSpan's format, or in SUBDUE's if its name ends in .g."""
-    graphs = [Graph()]
-    for line in path.read_text().splitlines():
-        match line.partition("%")[0].split():
-            case ["t", *_]:
-                graphs.append(Graph())
-            case ["XP" | "XN" as side]:
-                graphs.append(Graph(positive=side == "XP"))
-            case ["v", vertex, label]:
-                graphs[-1].add_vertex(int(vertex), label)
-            case [way, source, target, label]:
-                graphs[-1].add_edge(int(source), int(target), label, way != "u" and path.suffix == ".g")
-    return from_graphs([graph for graph in graphs if graph.vertices])
+    return join(list(read_batches(path, {}, Report(), Runtime())))
 
 
 def planted(random, pattern, copies, vertices, edges, labels="ABCDEF", edge_labels="xyz", directed=0.0):
