@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from gdb.kernels.tokens import LONGEST_CELL, Cells, Dictionary, Spelling
+from gdb.kernels.dictionary import LONGEST_CELL, Dictionary, Spelling
+from gdb.kernels.tokens import Cells
 from gdb.model import limits, values
 from gdb.model.values import Array, Column
 
@@ -20,7 +21,7 @@ NOT_FINITE = {"nan": math.nan, "inf": math.inf, "+inf": math.inf, "-inf": -math.
 NOT_FINITE |= {"infinity": math.inf, "+infinity": math.inf, "-infinity": -math.inf}
 FLAGS = {"true": True, "false": False}
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
-_PLAIN_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?|NA|NaN|nan")
+_PLAIN_NUMBER = re.compile(r"[-+]?([0-9]++\.?[0-9]*+|\.[0-9]+)([eE][-+]?[0-9]+)?|NA|NaN|nan")
 _NUMBER_LIKE = re.compile(r"[-+−(]?\d+([.,．\s']\d+)*([eE][-+]?\d+)?[-)]?")
 _TEXT, _INTEGRAL, _FLOAT = int(Spelling.TEXT), int(Spelling.INTEGER), int(Spelling.FLOAT)
 

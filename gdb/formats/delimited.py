@@ -7,7 +7,8 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from gdb.kernels.tokens import LONGEST_CELL, Cells, Dictionary
+from gdb.kernels.dictionary import LONGEST_CELL, Dictionary
+from gdb.kernels.tokens import Cells
 from gdb.model import values
 from gdb.model.values import Array, Column
 
@@ -48,7 +49,7 @@ def _separator(source: Source, role: Role) -> bytes:
             regular = sum(len(row) <= width for row in data)
             return True, width > 1 and (bool(separator) or regular == len(data)), bool(separator), width
         share = sum(len(row) > 1 for row in data) / len(data)
-        return False, share > 0.5 and bool(separator), round(share, 1), width
+        return False, share > 0.5 and bool(separator), round(share, 1) + (separator == b"\t" and share == 1), width
 
     best = max((b"\t", b";", b",", b"|", b""), key=merit)
     return best if merit(best)[3] > 1 else b"\t" if b"," not in source.head() else b","

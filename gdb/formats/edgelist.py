@@ -6,7 +6,8 @@ import re
 from collections.abc import Collection, Iterator
 from typing import Any
 
-from gdb.kernels.tokens import Cells, Dictionary
+from gdb.kernels.dictionary import Dictionary
+from gdb.kernels.tokens import Cells
 from gdb.model.batch import GraphBatch
 from gdb.model.values import Column
 
@@ -18,7 +19,7 @@ from .source import Source
 from .table import Keys, Rows
 
 _COMMENTS = b"#%"
-_ATTRIBUTES = re.compile(rb"[ \t](\{.*\})[ \t]*$", re.MULTILINE)  # as networkx writes them
+_ATTRIBUTES = re.compile(rb"^(\S++[ \t]++\S++)[ \t]++(\{.*\})[ \t]*+$", re.MULTILINE)  # as networkx writes them
 
 
 def read(source: Source) -> Iterator[GraphBatch]:
@@ -56,7 +57,7 @@ class _EdgeList(TextTable):
 
     def _split(self, chunk: bytes, line: int) -> Cells:
         if self._has_attributes:
-            chunk = _ATTRIBUTES.sub(lambda found: b' "' + found[1].replace(b'"', b'""') + b'"', chunk)
+            chunk = _ATTRIBUTES.sub(lambda found: found[1] + b' "' + found[2].replace(b'"', b'""') + b'"', chunk)
         return super()._split(chunk, line)
 
     def _checked(self, required: list[int], quietly: bool = False) -> Iterator[Cells]:

@@ -2,32 +2,28 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
 from collections.abc import Iterator
 from html.entities import name2codepoint
-from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from gdb.model import limits, values
+from gdb.kernels.dictionary import Spelling
+from gdb.kernels.trees import Form, Tree
+from gdb.model import values
 from gdb.model.batch import GraphBatch
-from gdb.model.values import Column
+from gdb.model.values import Array, Column
 
-from . import exporting
-from .assembly import Draft, from_drafts
-from .columns import foreign
+from . import documents, exporting
+from .columns import foreign, is_null
+from .documents import Faults, Items, Records
 from .source import Source
 from .target import Batches, Target
 
-_GAP = r"\s*+(?:(?:#|//)[^\n]*+\s*+)*+"
-_ITEM = re.compile(
-    _GAP + r"(?:(?P<key>[^\W\d][\w.-]*+)" + _GAP + r'(?:(?P<integer>[-+]?[0-9]{1,18})(?![^\s\]#])|"(?P<text>[^"]*+)"'
-    r'|(?P<open>\[)|(?P<word>[^\s\[\]"#]++))|(?P<close>\])|(?P<end>\Z)|(?P<other>))'
-)
-_UNFINISHED = re.compile(r"[^\W\d][\w.-]*+" + _GAP + r'(?:"[^"]*+)?\Z')
-_FLOAT = re.compile(r"[-+]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?|inf|infinity|nan)", re.IGNORECASE)
+_FLOAT = re.compile(r"[-+]?(?:(?:[0-9]++\.?[0-9]*+|\.[0-9]+)(?:e[-+]?[0-9]+)?|inf|infinity|nan)", re.IGNORECASE)
 _REFERENCE = re.compile(r"&(?:#([0-9]{1,7})|#[xX]([0-9a-fA-F]{1,6})|(\w+));")
 _KEY = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
 _SPECIAL = re.compile(r"[^ !#-%'-~]")
@@ -56,125 +52,131 @@ def _word(text: str) -> Any:
     return float(text) if text.isascii() and _FLOAT.fullmatch(text) else text
 
 
-class _Reader:
-    def __init__(self, source: Source) -> None:
-        self.source = source
-        self.draft = Draft()
-        self.own_ids: dict[Any, Any] = {}
-        self.graphs = 0
-        self.anonymous: list[dict[str, Any]] = []  # the nodes without an id
-        self.open: list[tuple[str, dict[str, Any], int]] = [("", {}, 1)]  # key, what it holds so far, line
+def _unescaped(text: str) -> str:
+    return _REFERENCE.sub(_character, text) if "&" in text else text
 
-    def drafts(self) -> Iterator[Draft]:
-        held, line = "", 1
-        for _, chunk in self.source.chunks():
-            text, held, counted = held + chunk.decode(), "", 0
-            items = self.open[-1][1]
-            for item in _ITEM.finditer(text):
-                kind, key = item.lastgroup, item["key"]
-                value: Any
-                if kind == "integer":
-                    value = int(item["integer"])
-                elif kind == "text":
-                    value = _REFERENCE.sub(_character, item["text"]) if "&" in item["text"] else item["text"]
-                elif kind == "word":
-                    value = item["word"] if key == "label" else _word(item["word"])
-                else:
-                    line, counted = line + text.count("\n", counted, item.end()), item.end()
-                    if kind == "end":
-                        break
-                    if kind == "other":
-                        held = self.unfinished(text[counted:], line)
-                        break
-                    if kind == "open":
-                        items = self.begin(key, line)
-                        continue
-                    key, value = self.end(line)
-                    items = self.open[-1][1]
-                    if isinstance(value, Draft):
-                        yield value
-                    if not isinstance(value, dict):
-                        continue
-                if key not in items:
-                    items[key] = value
-                elif isinstance(items[key], list):
-                    items[key].append(value)
-                else:
-                    items[key] = [value] if items[key] == _LIST_START else [items[key], value]
-        if held:
-            raise self.source.error(f"{held[:40].strip()!r} has no value, or its quote is not closed", line)
-        if len(self.open) > 1:
-            raise self.source.error(f"the [ after {self.open[-1][0]!r} is never closed", self.open[-1][2])
 
-    def unfinished(self, rest: str, line: int) -> str:
-        if len(rest) > limits.VALUE_BYTES or not _UNFINISHED.match(rest):
-            shown = rest[:40].partition("\n")[0]
-            raise self.source.error(f"a key and its value should come here, not {shown!r}", line)
-        return rest
+def _scalars(items: Items, rows: Array, are_labels: bool = False) -> Column:
+    codes = items.value[rows]
+    is_word = (items.form[rows] == Form.WORD) & (not are_labels)
+    if not is_word.any():
+        return items.spelled(codes)
+    spellings, integers, floats = items.numbers
+    for spelling, numbers in ((Spelling.INTEGER, integers), (Spelling.FLOAT, floats)):
+        if is_word.all() and (spellings[codes] == spelling).all():
+            return numbers[codes]  # type: ignore[no-any-return]
+    words = items.converted(codes[is_word], _word)
+    return words if is_word.all() else values.assigned(items.texts[codes], np.flatnonzero(is_word), words)
 
-    def begin(self, key: str, line: int) -> dict[str, Any]:
-        if len(self.open) > limits.NESTING // 2:
-            raise self.source.error(f"lists are nested more than {limits.NESTING // 2} deep", line)
-        self.open.append((key, {}, line))
-        return self.open[-1][1]
 
-    def end(self, line: int) -> tuple[str, dict[str, Any] | Draft | None]:
-        """Close a list. Gives a whole graph, or a map for the list around it, or None for a vertex or an edge."""
-        if len(self.open) == 1:
-            raise self.source.error("this ] closes nothing", line)
-        key, items, line = self.open.pop()
-        role = key.lower()
-        if len(self.open) == 1:
-            return key, self.end_graph(items, line) if role == "graph" else None
-        if len(self.open) > 2 or role not in ("node", "edge") or self.open[1][0].lower() != "graph":
-            return key, items
-        if role == "edge":
-            ends, directed = (items.pop("source", None), items.pop("target", None)), items.pop("directed", None)
-            if type(ends[0]) not in (int, str) or type(ends[1]) not in (int, str):
-                self.draft.fail("an edge needs one source and one target, each an integer or text", line)
-            elif directed not in (None, 0, 1):
-                self.draft.fail("directed is 0 or 1", line)
-            else:
-                self.draft.add_edge(*ends, directed, items, line)
-        elif "id" not in items:
-            self.anonymous.append(items)
-        elif type(id := items.pop("id")) not in (int, str) or type(items.get(_ID_KEY, 0)) not in (int, str):
-            self.draft.fail("a node needs one id, an integer or text", line)
-        else:
-            self.own_ids[id] = items.pop(_ID_KEY, id)
-            self.draft.add_vertex(id, items, line)
-        return key, None
+def _put(held: dict[Any, Any], key: Any, value: Any) -> None:
+    """A key that comes again makes a list."""
+    if key not in held:
+        held[key] = value
+    elif isinstance(held[key], list):
+        held[key].append(value)
+    else:
+        held[key] = [value] if held[key] == _LIST_START else [held[key], value]
 
-    def end_graph(self, items: dict[str, Any], line: int) -> Draft | None:
-        draft, own_ids, anonymous = self.draft, self.own_ids, self.anonymous
-        self.draft, self.own_ids, self.anonymous = Draft(), {}, []
-        self.graphs += 1
-        if self.graphs > 1 and anonymous and not own_ids:
-            # Other readers stop after one graph, so files get away with anything there.
-            self.source.reject("no node of this further graph has an id", line, default="skip")
-            return None
-        default = items.pop("directed", 0)
-        if default not in (0, 1) or "node" in items or "edge" in items:
-            draft.fail("in a graph, directed is 0 or 1, and node and edge are lists in [ ]", line)
-        draft.directed = [bool(default if each is None else each) for each in draft.directed]
-        for edge in draft.edges if items.pop("multigraph", 0) else ():
-            if type(edge.get("key")) is int:
-                del edge["key"]
-        if any(id != own for id, own in own_ids.items()):
-            if len(set(own_ids.values())) < len(own_ids) or not own_ids.keys() >= set(draft.ends):
-                draft.fail(f"{_ID_KEY} is repeated, or an edge names a node that is not declared", line)
-            else:
-                draft.positions = {own_ids[id]: position for id, position in draft.positions.items()}
-                draft.ends = [own_ids[end] for end in draft.ends]
-        taken = {*draft.positions, *draft.ends} if anonymous else set()
-        for vertex, id in zip(anonymous, (id for id in range(1 << 62) if id not in taken), strict=False):
-            draft.add_vertex(id, vertex, line)
-        draft.properties = items
-        return draft
+
+def _maps(items: Items, is_inner: Array) -> dict[int, dict[str, Any]]:
+    """By item, what each of the lists that are values holds."""
+    maps: dict[int, dict[str, Any]] = {row: {} for row in np.flatnonzero(is_inner).tolist()}
+    rows = np.flatnonzero(np.append(is_inner, False)[items.parent])
+    fields = rows.tolist(), items.parent[rows].tolist(), items.key[rows].tolist(), _scalars(items, rows).tolist()
+    for row, parent, key, value in zip(*fields, strict=True):
+        _put(maps[parent], items.keys[key], maps.get(row, value))
+    return maps
+
+
+def _columns(items: Items, chosen: Array, is_value: Array, maps: dict[int, dict[str, Any]]) -> dict[str, Column]:
+    """The values in each of the `chosen` lists."""
+    owners = items.ranks(chosen)[items.parent]
+    held = np.flatnonzero((owners >= 0) & is_value)
+    columns = {}
+    for key, rows in documents.grouped(items.key[held], held):
+        cells, places = _scalars(items, rows, items.keys[key] == "label"), owners[rows]
+        if (items.form[rows] == Form.BRANCH).any() or not np.diff(places).all():
+            by_place: dict[int, Any] = {}
+            for row, place, cell in zip(rows.tolist(), places.tolist(), cells.tolist(), strict=True):
+                _put(by_place, place, maps.get(row, cell))
+            cells, places = values.objects(list(by_place.values())), np.array(list(by_place))
+        columns[items.keys[key]] = documents.scattered(len(chosen), places, cells)
+    return columns
+
+
+def _flags(records: Records, name: str, faults: Faults) -> tuple[Array, Array]:
+    """Takes out a column of 0 and 1. Gives where it is 1, and where it is absent."""
+    column = records.columns.pop(name, values.nulls(len(records.owners)))
+    is_set, is_absent = column == 1, is_null(column)
+    faults.add(records, ~(is_set | is_absent | (column == 0)), f"{name} is 0 or 1")
+    return is_set, is_absent
+
+
+def _take_ids(records: Records, name: str, faults: Faults, cause: str) -> Column:
+    column = records.columns.pop(name, values.nulls(len(records.owners)))
+    usable = documents.is_id(column)
+    faults.add(records, ~usable, cause)
+    return documents.usable_ids(column, usable)
+
+
+def _name_the_nameless(vertices: Records, ends: tuple[Column, Column]) -> Array:
+    """Give the nodes without an id one that nothing else uses. Returns which they were."""
+    ids = vertices.columns.get("id", values.nulls(len(vertices.owners)))
+    nameless = is_null(ids)
+    if nameless.any():
+        taken = {id for column in (ids, *ends) for id in column.tolist() if type(id) is int}
+        free = np.fromiter((id for id in itertools.count() if id not in taken), np.int64, nameless.sum())
+        vertices.columns["id"] = values.column(values.assigned(ids, np.flatnonzero(nameless), free).tolist())
+    return nameless
+
+
+def _with_own_ids(batch: GraphBatch, source: Source) -> GraphBatch:
+    properties = dict(batch.vertices.properties)
+    if (own := properties.pop(_ID_KEY, None)) is None:
+        return batch
+    ids = values.column(np.where(is_null(own), batch.vertex_id_column().astype(object), own.astype(object)).tolist())
+    owners = batch.vertices.owners().tolist()
+    if not documents.is_id(ids).all() or len(set(zip(owners, ids.tolist(), strict=True))) < len(ids):
+        raise source.error(f"each {_ID_KEY} must be an integer or text, and differ from the others in its graph")
+    return batch._replace(vertices=batch.vertices._replace(properties=properties), vertex_ids=ids)
+
+
+def _read_part(source: Source, items: Items, is_first: bool) -> Iterator[GraphBatch]:
+    is_list = items.form == Form.BRANCH
+    tops = np.flatnonzero(is_list & (items.parent < 0) & items.having(lambda key: key.lower() == "graph"))
+    in_graph = items.ranks(tops)[items.parent] >= 0
+    is_node = in_graph & items.having(lambda key: key.lower() == "node")
+    is_edge = in_graph & items.having(lambda key: key.lower() == "edge")
+    is_value = ~(is_node | is_edge)
+    maps = _maps(items, is_list & is_value & (items.parent >= 0))
+    graphs, vertices, edges = (
+        items.records(chosen, tops)._replace(columns=_columns(items, chosen, is_value, maps))
+        for chosen in (tops, np.flatnonzero(is_node), np.flatnonzero(is_edge))
+    )
+    faults = Faults()
+    faults.add(vertices, ~is_list[is_node], "a node is a list in [ ]")
+    cause = "an edge needs one source and one target, each an integer or text"
+    ends = _take_ids(edges, "source", faults, cause), _take_ids(edges, "target", faults, cause)
+    nameless = _name_the_nameless(vertices, ends)
+    ids = _take_ids(vertices, "id", faults, "a node needs one id, an integer or text")
+    directed, is_unsaid = _flags(edges, "directed", faults)
+    directed |= is_unsaid & _flags(graphs, "directed", faults)[0][edges.owners]
+    if _flags(graphs, "multigraph", faults)[0].any() and edges.columns.get("key", ids[:0]).dtype == np.int64:
+        edges.columns.pop("key", None)  # networkx's numbers for parallel edges
+    # Other readers stop after one graph, so files get away with anything in a further one.
+    for graph in np.setdiff1d(vertices.owners[nameless], vertices.owners[~nameless]).tolist() if nameless.any() else ():
+        if graph or not is_first:
+            faults.add(graphs, graphs.owners == graph, "no node of this further graph has an id")
+            faults.pardoned.add(graph)
+    for batch in documents.linked(source, graphs, vertices, edges, ids, ends, directed, faults):
+        yield _with_own_ids(batch, source)
 
 
 def read(source: Source) -> Iterator[GraphBatch]:
-    return from_drafts(source, _Reader(source).drafts())
+    chunks = (chunk for _, chunk in source.chunks())
+    for number, tree in enumerate(documents.parts(source, chunks, Tree.read_gml)):
+        yield from _read_part(source, Items(tree, _unescaped), is_first=number == 0)
 
 
 def _escape(found: re.Match[str]) -> str:
@@ -247,8 +249,8 @@ def _lines(target: Target, batch: GraphBatch) -> Iterator[str]:
     flags = zip(defaults.tolist(), _with_parallel_edges(batch, defaults).tolist(), strict=True)
     for pairs, (default, parallel), counts in zip(graphs, flags, exporting.runs(batch), strict=True):
         yield f"graph [\n  directed {default:d}{' multigraph 1' * parallel}{pairs}\n"
-        yield from islice(vertices, counts[0])
-        yield from islice(edges, counts[1])
+        yield from itertools.islice(vertices, counts[0])
+        yield from itertools.islice(edges, counts[1])
         yield "]\n"
 
 

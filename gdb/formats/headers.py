@@ -24,7 +24,7 @@ _GRAPHS = ("graph", "graphid")
 _NAMING_OPTIONS = {"source", "target", "smiles", "graph", "label", "edge_label", "split"}
 _PLAINEST = frozenset(["source", "from", "src", "smiles", "id"])
 _LOWERED = ("label", "name", "weight")
-_NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_NUMBER = re.compile(r"[-+]?([0-9]++[.,]?[0-9]*+|\.[0-9]+)([eE][-+]?[0-9]+)?")
 TITLE_ROWS = 50
 
 

@@ -6,21 +6,28 @@ import json
 import math
 import re
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice
-from typing import Any
+from itertools import chain, islice, repeat
+from typing import Any, NamedTuple
 
-from gdb.model import values
+import numpy as np
+
+from gdb.model import limits, values
 from gdb.model.batch import Elements, GraphBatch
 from gdb.model.errors import suggestion
 from gdb.model.values import Column
 
 from . import exporting
-from .assembly import Draft, from_drafts
+from .assembly import BATCH_GRAPHS, columns_of
 from .cells import json_value
 from .columns import foreign
+from .documents import Faults, Records, linked
 from .source import Source
 from .target import Batches, Target
 
+BATCH_ELEMENTS = 1 << 17
+_DIGITS_AS_ZEROS = bytes.maketrans(b"123456789", b"000000000")
+_RISKY_ESCAPE = re.compile(r"\\u(?:[dD][89a-fA-F]|0024)")
+_BARE_QUOTE = re.compile(r'[^\\]"')
 _SPACE = re.compile(r"\s*")
 _NOT_FINITE = ("NaN", "Infinity", "-Infinity")
 _GRAPH_KEYS = {"id", "properties", "vertices", "edges"}
@@ -29,8 +36,54 @@ _EDGE_KEYS = {"source", "target", "label", "directed", "properties"}
 _encode = json.JSONEncoder(ensure_ascii=False, separators=(",", ":"), allow_nan=False).encode
 
 
+class _Graph(NamedTuple):
+    """Labels are among the properties."""
+
+    line: int
+    properties: dict[str, Any]
+    ids: list[Any]
+    vertices: list[dict[str, Any]]
+    sources: list[Any]
+    targets: list[Any]
+    directed: list[bool]
+    edges: list[dict[str, Any]]
+
+
 def read(source: Source) -> Iterator[GraphBatch]:
-    return from_drafts(source, (_draft(record, line) for line, record in _records(source)))
+    held: list[_Graph] = []
+    size = 0
+    for line, record, is_plain in _records(source):
+        try:
+            held.append(_graph(record, line, is_plain))
+        except (ValueError, RecursionError) as error:
+            source.reject(str(error) if isinstance(error, ValueError) else "the JSON is nested too deep", line)
+            continue
+        size += len(held[-1].ids) + len(held[-1].edges)
+        if len(held) >= BATCH_GRAPHS or size >= BATCH_ELEMENTS:
+            yield from _batches(source, held)
+            held, size = [], 0
+    if held:
+        yield from _batches(source, held)
+
+
+def _batches(source: Source, held: list[_Graph]) -> Iterator[GraphBatch]:
+    lines, properties, *lists = zip(*held, strict=True)
+    ids, vertices, sources, targets, directed, edges = (list(chain.from_iterable(each)) for each in lists)
+
+    def records(rows: list[dict[str, Any]], counts: Iterable[int]) -> Records:
+        owners = np.repeat(np.arange(len(held)), list(counts))
+        return Records(owners, np.array(lines)[owners], columns_of(rows))
+
+    return linked(
+        source,
+        records(list(properties), [1] * len(held)),
+        records(vertices, (len(graph.ids) for graph in held)),
+        records(edges, (len(graph.edges) for graph in held)),
+        values.column(ids),
+        (values.column(sources), values.column(targets)),
+        np.array(directed, bool),
+        Faults(),
+    )
 
 
 def _is_whole(line: str) -> bool:
@@ -43,7 +96,8 @@ def _cause(error: Exception) -> str:
     return "the JSON is nested too deep, or has a number of thousands of digits"
 
 
-def _records(source: Source) -> Iterator[tuple[int, Any]]:
+def _records(source: Source) -> Iterator[tuple[int, Any, bool]]:
+    """Each with its line, and whether it is plain."""
     lines = ((number, line) for number, line in source.lines() if line and not line.isspace())
     first = list(islice(lines, 2))
     if first and (first[0][1].lstrip().startswith("[") or not any(_is_whole(line) for _, line in first)):
@@ -55,10 +109,10 @@ def _records(source: Source) -> Iterator[tuple[int, Any]]:
         except (ValueError, RecursionError) as error:
             source.reject(_cause(error), number)
         else:
-            yield number, record
+            yield number, record, _is_plain(line)
 
 
-def _documents(source: Source) -> Iterator[tuple[int, Any]]:
+def _documents(source: Source) -> Iterator[tuple[int, Any, bool]]:
     """JSON that is laid out over several lines: graphs, or lists of them."""
     text, position, line = source.text(), 0, 1
     while (space := _SPACE.match(text, position)) and space.end() < len(text):
@@ -67,24 +121,43 @@ def _documents(source: Source) -> Iterator[tuple[int, Any]]:
             document, position = json.JSONDecoder().raw_decode(text, space.end())
         except (ValueError, RecursionError) as error:
             raise source.error(_cause(error), getattr(error, "lineno", line)) from None
-        yield from ((line, record) for record in (document if isinstance(document, list) else [document]))
+        is_plain = _is_plain(text[space.end() : position])
+        yield from ((line, record, is_plain) for record in (document if isinstance(document, list) else [document]))
         line += text.count("\n", space.end(), position)
 
 
-def _draft(record: Any, line: int) -> Draft:
-    draft = Draft()
-    try:
-        if isinstance(record, dict) and "nodes" in record:
-            _read_node_link(draft, record, line)
-        elif isinstance(record, dict) and "vertices" in record:
-            _read_ours(draft, record, line)
-        else:
-            raise ValueError("a graph is a JSON object with 'vertices' and 'edges', or with 'nodes' and 'links'")
-    except ValueError as error:
-        draft.fail(str(error), line)
-    except RecursionError:
-        draft.fail("the JSON is nested too deep", line)
-    return draft
+def _is_plain(text: str) -> bool:
+    """Whether it surely has no tag, no surrogate, and no number or text that is too long."""
+    if '"$' in text or ("\\u" in text and _RISKY_ESCAPE.search(text)):
+        return False
+    if len(text) > limits.VALUE_BYTES:  # a text that long would leave one of these stretches without a bare quote
+        half = limits.VALUE_BYTES // 2
+        if not all(_BARE_QUOTE.search(text, start, start + half) for start in range(0, len(text) - half + 1, half)):
+            return False
+    return b"0" * 19 not in text.encode().translate(_DIGITS_AS_ZEROS)
+
+
+def _graph(record: Any, line: int, is_plain: bool) -> _Graph:
+    """Raises ValueError."""
+    if isinstance(record, dict) and "nodes" in record:
+        return _node_link(record, line, is_plain)
+    if not isinstance(record, dict) or "vertices" not in record:
+        raise ValueError("a graph is a JSON object with 'vertices' and 'edges', or with 'nodes' and 'links'")
+    vertices, edges = _objects(record, "vertices"), _objects(record, "edges")
+    return _Graph(
+        line,
+        _attributes([record], _GRAPH_KEYS, is_plain)[0],
+        _ids(list(map(dict.get, vertices, repeat("id"), range(len(vertices)))), "id", is_plain),
+        _attributes(vertices, _VERTEX_KEYS, is_plain),
+        _ids(_each(edges, "source"), "source", is_plain),
+        _ids(_each(edges, "target"), "target", is_plain),
+        _flags(_each(edges, "directed", False)),
+        _attributes(edges, _EDGE_KEYS, is_plain),
+    )
+
+
+def _each(items: list[dict[str, Any]], key: str, default: Any = None) -> list[Any]:
+    return list(map(dict.get, items, repeat(key), repeat(default)))
 
 
 def _objects(record: dict[str, Any], key: str) -> list[dict[str, Any]]:
@@ -94,66 +167,70 @@ def _objects(record: dict[str, Any], key: str) -> list[dict[str, Any]]:
     return items
 
 
-def _id(item: dict[str, Any], key: str) -> Any:
-    id = item.get(key)
-    if type(id) not in (int, str):
-        raise ValueError(f"the {key!r} of a vertex or edge must be an integer or text, not {json.dumps(id):.40}")
-    return id if type(id) is int and values.INT_MIN <= id <= values.INT_MAX else foreign(id)
+def _ids(ids: list[Any], key: str, is_plain: bool) -> list[Any]:
+    if not set(map(type, ids)) <= {int, str}:
+        odd = next(id for id in ids if type(id) not in (int, str))
+        raise ValueError(f"the {key!r} of a vertex or edge must be an integer or text, not {json.dumps(odd):.40}")
+    return ids if is_plain else list(map(foreign, ids))
 
 
-def _flag(item: dict[str, Any], default: bool = False) -> bool:
-    directed = item.get("directed", default)
-    if directed not in (True, False):
+def _flags(flags: list[Any]) -> list[Any]:
+    if flags.count(False) + flags.count(True) < len(flags):
         raise ValueError("'directed' must be true or false")
-    return bool(directed)
+    return flags
 
 
-def _attributes(item: dict[str, Any], keys: set[str]) -> dict[str, Any]:
-    if not item.keys() <= keys:
-        key = next(key for key in item if key not in keys)
-        raise ValueError(f"the key {key!r:.40} is not known{suggestion(key, keys) or '; put it in properties'}")
-    properties = item.get("properties", {})
-    if not isinstance(properties, dict) or ("label" in properties and "label" in keys):
-        raise ValueError("'properties' must be an object, without 'label' in it")
-    attributes: dict[str, Any] = _restored(foreign(properties, -1)) if properties else {}
-    if not isinstance(attributes, dict):
+def _storable(rows: list[dict[str, Any]], is_plain: bool) -> list[dict[str, Any]]:
+    if is_plain and {list, dict}.isdisjoint(map(type, chain.from_iterable(map(dict.values, rows)))):
+        return rows
+    return [row and foreign(row, -1) for row in rows]
+
+
+def _attributes(items: list[dict[str, Any]], allowed: set[str], is_plain: bool) -> list[dict[str, Any]]:
+    keys = set(chain.from_iterable(items))
+    if unknown := sorted(keys - allowed):
+        hint = suggestion(unknown[0], allowed) or "; put it in properties"
+        raise ValueError(f"the key {unknown[0]!r:.40} is not known{hint}")
+    rows = _each(items, "properties", {})
+    if not set(map(type, rows)) <= {dict} or ("label" in allowed and "label" in chain.from_iterable(rows)):
+        raise ValueError("'properties' must be an object, and a vertex's or edge's label goes beside it")
+    if "label" in keys:
+        rows = list(map(dict.__or__, rows, map(dict.fromkeys, repeat(("label",)), _each(items, "label"))))
+    rows = _storable(rows, is_plain)
+    if not is_plain and not set(map(type, rows := _restored(rows))) <= {dict}:
         raise ValueError("'properties' must be an object")
-    if "label" in item:
-        attributes["label"] = foreign(item["label"])
-    return attributes
+    return rows
 
 
-def _read_ours(draft: Draft, record: dict[str, Any], line: int) -> None:
-    draft.properties = _attributes(record, _GRAPH_KEYS)
-    for position, vertex in enumerate(_objects(record, "vertices")):
-        draft.add_vertex(_id(vertex, "id") if "id" in vertex else position, _attributes(vertex, _VERTEX_KEYS), line)
-    for edge in _objects(record, "edges"):
-        draft.add_edge(_id(edge, "source"), _id(edge, "target"), _flag(edge), _attributes(edge, _EDGE_KEYS), line)
-
-
-def _node(item: dict[str, Any], key: str) -> Any:
+def _nodes(items: list[dict[str, Any]], key: str, defaults: Iterable[Any], is_plain: bool) -> list[Any]:
     """networkx allows any node. As in `Graph.from_networkx`, a tuple or a float goes by its printed form."""
-    if isinstance(node := item.get(key), list | float):
-        item[key] = str(tuple(node) if isinstance(node, list) else node)
-    id = _id(item, key)
-    del item[key]
-    return id
+    nodes = list(map(dict.pop, items, repeat(key), defaults))
+    if not {list, float}.isdisjoint(map(type, nodes)):
+        nodes = [
+            str(tuple(node)) if type(node) is list else str(node) if type(node) is float else node for node in nodes
+        ]
+    return _ids(nodes, key, is_plain)
 
 
-def _read_node_link(draft: Draft, record: dict[str, Any], line: int) -> None:
+def _node_link(record: dict[str, Any], line: int, is_plain: bool) -> _Graph:
     if "adjacency" in record or not record.keys() & {"links", "edges"}:
         raise ValueError("a graph with 'nodes' must have 'links' or 'edges', as networkx's node_link_data writes it")
     properties = record.get("graph") or {}
     if not isinstance(properties, dict):
         raise ValueError("'graph' must be an object")
-    draft.properties = foreign(properties, -1)
-    for position, node in enumerate(_objects(record, "nodes")):
-        draft.add_vertex(_node(node, "id") if "id" in node else position, foreign(node, -1), line)
-    directed = _flag(record)
-    for edge in _objects(record, "links") + _objects(record, "edges"):
-        if record.get("multigraph") and type(edge.get("key")) is int:
-            del edge["key"]
-        draft.add_edge(_node(edge, "source"), _node(edge, "target"), directed, foreign(edge, -1), line)
+    nodes, edges = _objects(record, "nodes"), _objects(record, "links") + _objects(record, "edges")
+    if record.get("multigraph") and set(map(type, _each(edges, "key"))) == {int}:
+        list(map(dict.pop, edges, repeat("key")))  # networkx's numbers for parallel edges
+    return _Graph(
+        line,
+        _storable([properties], is_plain)[0],
+        _nodes(nodes, "id", range(len(nodes)), is_plain),
+        _storable(nodes, is_plain),
+        _nodes(edges, "source", repeat(None), is_plain),
+        _nodes(edges, "target", repeat(None), is_plain),
+        _flags([record.get("directed", False)]) * len(edges),
+        _storable(edges, is_plain),
+    )
 
 
 def _tagged(value: Any) -> Any:

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gdb.kernels.tokens import Cells, Dictionary
+from gdb.kernels.dictionary import Dictionary
+from gdb.kernels.tokens import Cells
 from gdb.model import limits, values
 from gdb.model.batch import GraphBatch, join, join_properties
 from gdb.model.values import Array, Column
@@ -22,7 +23,7 @@ from .target import Batches, Target
 
 UNLISTED_VERTICES = 50_000_000  # that the counts in a file may claim beyond one for each of its bytes
 _HEADING = re.compile(rb"\n[ \t]*\*([^\n]*)")
-_HEADING_PARTS = re.compile(r"\s*([A-Za-z]*)\s*(.*?)\s*")
+_HEADING_PARTS = re.compile(r"([A-Za-z]*)\s*(.*)")
 _RELATION = re.compile(r':\s*(\d+)\s*(?:"(.*)"|(.*))')
 _REFERENCE = re.compile(r"&#(\d{1,7});")
 _SPECIAL = re.compile(r'["\\\x00-\x1f\x7f\x85\u2028\u2029]|&(?=#)')
@@ -92,7 +93,7 @@ class _Reader:
         self.codes: list[Array] = []
 
     def heading(self, text: str, line: int) -> None:
-        parts = _HEADING_PARTS.fullmatch(text)
+        parts = _HEADING_PARTS.fullmatch(text.strip())
         keyword, rest = (parts[1].lower(), parts[2]) if parts else ("", "")
         if keyword == "vertices" and self.section in ("partition", "vector", "permutation") and self.claimed < 0:
             self.claimed = self._counts(rest, line)[0]
@@ -261,7 +262,7 @@ def _numbers(cells: Cells, column: int, whole: bool) -> tuple[Column, Array]:
     odd = np.flatnonzero(spellings == 0)
     if len(odd):
         for code, text in zip(odd.tolist(), values.objects(words.texts())[odd], strict=True):
-            if re.fullmatch(r"[-+]?(\d+([.,]\d*)?|inf|infinity)|nan", text, re.IGNORECASE | re.ASCII):
+            if re.fullmatch(r"[-+]?(\d++([.,]\d*+)?|inf|infinity)|nan", text, re.IGNORECASE | re.ASCII):
                 spellings[code], floats[code] = 3, float(text.replace(",", "."))
     is_number = np.append(spellings != 0, False)[codes]
     return spread(integers if whole and (spellings != 3).all() else floats, np.where(is_number, codes, -1)), is_number

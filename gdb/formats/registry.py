@@ -52,7 +52,7 @@ FORMATS = {
 }
 BY_EXTENSION = {each: name for name, format in FORMATS.items() for each in format.extensions}
 
-_ATOM = r"(?:\[[^\]\s]+\]|Cl|Br|[BCNOPSFI*bcnops])"
+_ATOM = r"(?:\[[^\[\]\s]++\]|Cl|Br|[BCNOPSFI*bcnops])"
 _SMILES = _ATOM + r"(?:" + _ATOM + r"|[-=#$:/\\.()%0-9])*+"
 _PROLOGUE = rb"(?:[ \t]*+(?:[#%][^\n]*+)?\n)*+[ \t]*"  # comments and blank lines
 # Tried in order on the first lines of a file. Each asks for something that the others never have.
@@ -125,7 +125,7 @@ def _detect_plain(source: Source, head: bytes) -> str:
     if are_smiles(firsts, atoms=2 if seconds else 1) and seconds.isdisjoint(firsts):
         return "smiles"
     if sum(len(row) == 1 or bool(re.search(rb"[,;|]", row[0] + row[1][:1])) for row in rows) * 2 <= len(rows):
-        return "edgelist"
+        return "csv" if source.options.keys() & {"source", "target", "graph", "smiles"} else "edgelist"
     if sum(bool(re.search(rb"[,;|]", line)) for line in lines) * 2 > len(lines):
         return "csv"
     raise source.error(f"its format is not recognised; name it with format = '...', one of {', '.join(FORMATS)}")
@@ -140,7 +140,9 @@ def are_smiles(texts: list[str], atoms: int) -> bool:
     for text in texts:
         bonds, count = re.subn(_ATOM, "", text)
         rings = [bonds.count(digit) for digit in "0123456789"]
-        is_word = not any(rings) and re.search("[bcnops]", re.sub(r"\[.*?\]", "", text))  # aromatic, but in no ring
+        is_word = not any(rings) and re.search(
+            "[bcnops]", re.sub(r"\[[^\[\]]*+\]", "", text)
+        )  # aromatic, but in no ring
         if re.fullmatch(_SMILES, text) and not is_word and all(count % 2 == 0 for count in rings):
             sizes.append(count)
     return bool(sizes) and len(sizes) * 3 >= len(texts) * 2 and sum(size >= atoms for size in sizes) * 2 >= len(sizes)

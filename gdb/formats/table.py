@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from gdb.kernels.tokens import Dictionary
+from gdb.kernels.dictionary import Dictionary
 from gdb.model import values
 from gdb.model.values import Array, Column
 

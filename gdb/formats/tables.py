@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from gdb.kernels.dictionary import Dictionary
 from gdb.kernels.runtime import Runtime
-from gdb.kernels.tokens import Dictionary
 from gdb.model import values
 from gdb.model.batch import GraphBatch, fill
 from gdb.model.errors import InputError, suggestion

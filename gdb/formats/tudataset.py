@@ -6,7 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gdb.kernels.tokens import Cells, Dictionary
+from gdb.kernels.dictionary import Dictionary
+from gdb.kernels.tokens import Cells
 from gdb.model import values
 from gdb.model.batch import GraphBatch
 from gdb.model.values import Array, Column

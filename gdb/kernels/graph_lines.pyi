@@ -2,7 +2,8 @@ from enum import IntEnum
 
 from gdb.model.values import Array
 
-from .tokens import Cells, Dictionary
+from .dictionary import Dictionary
+from .tokens import Cells
 
 class Fault(IntEnum):
     NONE = 0

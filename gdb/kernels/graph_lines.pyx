@@ -5,7 +5,8 @@ from libc.stdint cimport int32_t, int64_t, uint32_t
 from libcpp.string cimport string
 from libcpp.vector cimport vector
 
-from .tokens cimport GROUP, Cells, Dictionary, Text, copied, prefetch
+from .dictionary cimport GROUP, Dictionary, Text, copied, prefetch
+from .tokens cimport Cells
 
 import numpy as np
 

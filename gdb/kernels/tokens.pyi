@@ -1,22 +1,6 @@
-from enum import IntEnum
-
 from gdb.model.values import Array
 
-LONGEST_CELL: int
-
-class Spelling(IntEnum):
-    TEXT = 0
-    INTEGER = 1
-    SIGNED = 2
-    FLOAT = 3
-
-class Dictionary:
-    def __init__(self, distinct_limit: int = ...) -> None: ...
-    def __len__(self) -> int: ...
-    def number_integers(self, integers: Array) -> Array: ...
-    def number_texts(self, texts: list[str]) -> Array: ...
-    def texts(self) -> list[str]: ...
-    def numbers(self, point: bytes = ...) -> tuple[Array, Array, Array]: ...
+from .dictionary import Dictionary
 
 class Cells:
     consumed: int

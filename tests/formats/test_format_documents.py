@@ -2,10 +2,15 @@
 
 import json
 import math
+import random
+from xml.etree import ElementTree
 
 import pytest
 from formats_support import column, ends, exact, ids, labels
 
+from gdb import formats
+from gdb.kernels.runtime import Runtime
+from gdb.model.batch import from_graphs
 from gdb.model.errors import InputError
 from gdb.model.graph import Graph
 
@@ -48,6 +53,32 @@ def test_graphml_from_yed(files):
     assert graph.vertices == [("group", "Team", {}), ("inner", None, {})] and len(graph.edges) == 1
 
 
+def test_graphml_text_is_what_an_xml_parser_finds(files):
+    pieces = ["a", " ", "\n", "&amp;", "&#60;", "&#x0e9;", "&e;", "]", ">", "é", "=", "/"]
+    inner = [*pieces, "<!-- <data> ' -->", "<![CDATA[<b> &amp; ]]]>", "<?note <node> ?>", "'", '"']
+    rng = random.Random(4)
+    nodes = "".join(
+        f"<node\n id = {quote}n{number}{''.join(rng.choices(pieces, k=4))}{quote} ><data key='k'>"
+        f"{'x'.join(rng.choices(inner, k=6))}</data ></node>"
+        for number, quote in enumerate(rng.choices("'\"", k=2000))
+    )
+    text = (
+        f"""<!DOCTYPE graphml [<!-- it's --><!ENTITY e "[>">]><graphml><key id="k"/><graph>{nodes}</graph></graphml>"""
+    )
+    expected = [(node.get("id"), None, {"k": node[0].text}) for node in ElementTree.fromstring(text).iter("node")]
+    assert files.one("a.graphml", text).vertices == expected
+
+
+@pytest.mark.parametrize("name", ["a.graphml", "a.gml", "a.jsonl"])
+def test_many_documents_stream(files, name):
+    graphs = [Graph(number=number) for number in range(2500)]
+    for number, graph in enumerate(graphs):
+        graph.add_edge(number, -1, "x", weight=-0.0)
+    formats.write_graphs(files.folder / name, lambda: [from_graphs(graphs)], {}, Runtime())
+    batches = files.batches(files.folder / name)
+    assert len(batches) == 2 and exact([graph for batch in batches for graph in batch.graphs()]) == exact(graphs)
+
+
 def test_graphml_declared_encoding(files):
     text = '<?xml version="1.0" encoding="koi8-r"?><graphml><graph><node id="Москва"/></graph></graphml>'
     assert ids(files.one("a.graphml", text.encode("koi8-r"))) == ids(files.one("a.graphml", text)) == ["Москва"]
@@ -80,7 +111,7 @@ def test_gml(files):
     assert graph.properties == {"comment": "a # b"} and ends(graph) == [(-1, str(big))] * 2
     assert graph.vertices == [(-1, None, {}), (str(big), "<Zöe&amp; &x;", {"p": {"x": 1}, "q": [1, 2]})]
     assert exact(column(graph.edges, "w")) == exact([math.nan, -math.inf]) and labels(graph.edges) == [None, "1.50"]
-    assert ids(files.one("a.gml", "graph [ node [ ] node [ id 0 ] ]")) == [0, 1]
+    assert ids(files.one("a.gml", "graph [ node [ ] node [ id 0 ] ]")) == [1, 0]
 
 
 def test_gml_faults(files):
@@ -111,6 +142,17 @@ def test_json_faults(files):
     ]:
         files.refused("a.jsonl", f"{good}\n{bad}\n", cause, 3)
         assert len(files.read("a.jsonl", f"{bad}\n{good}", on_error="skip")) == 1
+
+
+@pytest.mark.parametrize("format", ["graphml", "gml", "pajek", "edgelist"])
+def test_files_that_networkx_writes(files, format):
+    networkx = pytest.importorskip("networkx")
+    theirs = networkx.MultiGraph(networkx.les_miserables_graph())
+    getattr(networkx, f"write_{format}")(theirs, files.folder / "unnamed")
+    (graph,) = files.load(files.folder / "unnamed")
+    names = {vertex.id: vertex.label or vertex.properties.get("name", vertex.id) for vertex in graph.vertices}
+    ours = [(names[edge.source], names[edge.target], edge.properties["weight"]) for edge in graph.edges]
+    assert ours == list(theirs.edges(data="weight"))
 
 
 def test_networkx_conversions():

@@ -105,6 +105,11 @@ def test_data_is_not_taken_for_a_header_nor_a_header_for_data(files):
     assert column(files.one("a.csv", "from,to\na,b\n", vertices=vertices).vertices, "sort") == ["node", "key"]
 
 
+def test_tabs_win_over_commas_in_the_cells(files):
+    assert ends(files.one("a.tsv", "a,b,c\td,e\nd,e\tf,g,h\n")) == [("a,b,c", "d,e"), ("d,e", "f,g,h")]
+    assert ends(files.one("a.txt", "p\tq\n1\t2\n", source="q", target="p")) == [(2, 1)]
+
+
 def test_directions(files):
     for text in ("Source,Target,Type\n1,2,Directed\n2,3,Undirected\n", "source,target,directed\n1,2,1\n2,3,0\n"):
         assert [edge[3:] for edge in files.one("a.csv", text).edges] == [(True, {}), (False, {})]
