@@ -10,19 +10,21 @@ from typing import Any
 
 import numpy as np
 
+from gdb.kernels.dictionary import Dictionary
 from gdb.model import values
 from gdb.model.batch import GraphBatch
 from gdb.model.kinds import EDGE_TRAITS, VERTEX_TRAITS
 from gdb.model.values import Column
 
 from . import exporting, headers, tables
-from .columns import is_null
+from .columns import is_null, typed
 from .delimited import FORMULA, TextTable
 from .reshaping import free_name
 from .source import Source, extension
 from .target import Batches, Target, writing
 
 ROWS_AT_ONCE = 1 << 15
+_UNTYPED = ("graph", "id", "source", "target", "label", "name")
 
 
 def read(source: Source) -> Iterator[GraphBatch]:
@@ -114,11 +116,20 @@ def _renamed(properties: dict[str, Column], taken: tuple[str, ...]) -> dict[str,
     }
 
 
+def _spell_numbers(texts: list[str | None]) -> bool:
+    distinct = Dictionary()
+    distinct.number_texts([text[:100] for text in set(texts) if text])
+    return typed(distinct) is not None
+
+
 def _in_order(target: Target, columns: dict[str, Column], names: Iterable[str], count: int) -> list[Column]:
     for name, column in columns.items():
         cells = column.tolist() if column.dtype == object else []
-        if not set(map(type, cells)).isdisjoint((list, dict)):
+        types = set(map(type, cells)) - {type(None)}
+        if types & {list, dict}:
             target.lose("lists and maps, which are written as JSON text", [name])
+        elif name not in _UNTYPED and (_spell_numbers(cells) if types == {str} else len(types) > 1):
+            target.lose("the types of some values, since a column is read back as one type", [name])
         if "" in cells or any("\r" in cell for cell in cells if isinstance(cell, str)):
             target.lose("empty text or carriage returns, which are read back as null and line feeds", [name])
     return [columns.get(name, values.nulls(count)) for name in names]

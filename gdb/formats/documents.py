@@ -157,7 +157,8 @@ class Items:
 
     def having(self, is_wanted: Callable[[str], bool]) -> Array:
         """For each item, whether its key is wanted."""
-        return np.array([*map(is_wanted, self.keys), False], bool)[self.key]
+        wanted: Array = np.array(list(map(is_wanted, self.keys)), bool)[self.key]
+        return wanted
 
     def ranks(self, chosen: Array) -> Array:
         """For each item, and last for the parent -1, its position among the `chosen`; -1 if it is none of them."""

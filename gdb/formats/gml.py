@@ -108,8 +108,8 @@ def _columns(items: Items, chosen: Array, is_value: Array, maps: dict[int, dict[
 def _flags(records: Records, name: str, faults: Faults) -> tuple[Array, Array]:
     """Takes out a column of 0 and 1. Gives where it is 1, and where it is absent."""
     column = records.columns.pop(name, values.nulls(len(records.owners)))
-    is_set, is_absent = column == 1, is_null(column)
-    faults.add(records, ~(is_set | is_absent | (column == 0)), f"{name} is 0 or 1")
+    is_set, is_absent = (column == 1) | (column == "true"), is_null(column)
+    faults.add(records, ~(is_set | is_absent | (column == 0) | (column == "false")), f"{name} is 0 or 1")
     return is_set, is_absent
 
 

@@ -71,8 +71,8 @@ def read_lines(source: Source, subdue: bool, property: str, describe: Describe) 
         return in_batches(batch)
 
     lines = GraphLines(subdue, directed)
-    comments = b"%" if subdue else b""
-    for cells in source.ahead(split(source, chunk, first, b"", comments, 1) for first, chunk in source.chunks()):
+    comments, after = (b"%", 0) if subdue else (b"", 1)
+    for cells in source.ahead(split(source, chunk, first, b"", comments, after) for first, chunk in source.chunks()):
         row = 0
         while (row := lines.feed(cells, row)) < len(cells):
             yield from batches(lines)

@@ -134,7 +134,8 @@ def layout(source: Source, rows: list[list[str]], lines: Sequence[int], role: Ro
     while first < len(rows) and role != "edgelist" and rows[first][0].startswith(("#", "%")):
         first += 1
     if role != "edgelist" and usual_width(rows[first:]) > 1:
-        while len(rows[first]) == 1 and " " in rows[first][0]:
+        has_numbered_ids = all(_NUMBER.fullmatch(row[0]) for row in rows[first:] if len(row) > 1)
+        while len(rows[first]) == 1 and (" " in rows[first][0] or (has_numbered_ids and rows[first][0].isalpha())):
             source.warn(f"line {lines[first]} is taken as a title")
             first += 1
     if first >= len(rows):
@@ -167,7 +168,7 @@ def _is_header(source: Source, top: list[str], rest: list[list[str]], line: int,
     below = ([row[at] for row in rest if at < len(row) and row[at]] for at, name in enumerate(top) if name)
     over_numbers = any(cells and all(map(_NUMBER.fullmatch, cells)) for cells in below)
     if role == "edgelist":
-        if not over_numbers or len(rest) < 3:
+        if not over_numbers:
             return False
     elif over_numbers or source.options.keys() & _NAMING_OPTIONS or (role == "vertices" and find(top, _LOWERED)):
         return True

@@ -17,7 +17,10 @@ from .target import Batches, Target
 
 
 def read(source: Source) -> Iterator[GraphBatch]:
-    return read_lines(source, True, "positive", _is_positive)
+    for batch in read_lines(source, True, "positive", _is_positive):
+        if (signs := batch.properties.get("positive")) is not None and signs.dtype == object:
+            batch.properties["positive"] = np.not_equal(signs, False)  # the first example needs no XP
+        yield batch
 
 
 def _is_positive(words: list[str] | None, vertices: int, edges: int, has_degrees: bool) -> bool | None:

@@ -44,7 +44,8 @@ cdef class Cells:
 
     With a `separator`, cells are trimmed, and a quoted one may run over several lines. Without one, runs of white
     space part them. A row that starts with one of the `comments` is left out; without a separator, so is the rest of a
-    row from a cell that starts with one, if that is cell `comments_from` or later.
+    row from a cell that starts with one, if that is cell `comments_from` or later. If that is 0, a comment may even
+    start inside a word.
     """
 
     def __cinit__(self, bytes chunk not None, int64_t line, bytes separator=b"", bytes comments=b"",
@@ -73,6 +74,7 @@ cdef class Cells:
         cdef char* at = base
         cdef char* closing
         cdef char* line_end = base
+        cdef uint32_t each
         cdef Row row
         cdef Span span
         while at < end:
@@ -89,11 +91,17 @@ cdef class Cells:
                     if line_end <= at:
                         line_end = <char*>memchr(at, b"\n", end - at)
                     closing = closing_quote(at, line_end)
-                if closing != NULL and <unsigned char>closing[1] <= 32:
+                if closing != NULL and (
+                    <unsigned char>closing[1] <= 32 or comments_from == 0 and self.is_comment[<unsigned char>closing[1]]
+                ):
                     span.size = unescape(at, closing)
                     at = closing + 1
                 else:
                     span.size = run_length(at, 32, 33)
+                    for each in range(span.size if comments_from == 0 else 0):
+                        if self.is_comment[<unsigned char>at[each]]:
+                            span.size = each
+                            break
                     at += span.size
                 self.spans.push_back(span)
                 row.width += 1

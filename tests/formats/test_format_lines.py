@@ -29,7 +29,7 @@ def test_edge_lists_that_networkx_writes(files):
 
 def test_doubtful_edge_lists_are_refused(files):
     files.refused("a.txt", "1 2\nNew York Boston\n", "'Boston' is not a number", 2)
-    files.refused("a.txt", "My network\n1 2\n2 3\n3 4\n", "header = ", 1)
+    files.refused("a.txt", "My network\n1 2\n", "header = ", 1)
     files.refused("a.txt", "1 2 0,5\n", "decimal = ','", 1)
     assert column(files.one("a.txt", "1 2 0,5\n", decimal=",").edges, "weight") == [0.5]
 
@@ -84,6 +84,8 @@ def test_subdue(files):
     assert [edge.directed for edge in positive.edges] == [True, False, True]
     assert [edge.directed for edge in files.read("a.g", text, directed=False)[0].edges] == [True, False, False]
     assert files.one("a.g", "v 1 a\n").properties == {}
+    graphs = files.read("a.g", 'v 1 a%c\nXN%c\nv 1 "b c"%c\n')
+    assert column(graphs, "positive") == [True, False] and [labels(g.vertices) for g in graphs] == [["a"], ["b c"]]
 
 
 def test_pajek_sections(files):

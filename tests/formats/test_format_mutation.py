@@ -30,13 +30,13 @@ def mutated(rng, content):
     return bytes(content)
 
 
-def check_mutations(files, name, content, rounds, path=None):
+def check_mutations(files, name, content, rounds, path=None, **options):
     outcomes = set()
     for seed in range(rounds * EFFORT):
         rng = random.Random(seed)
         saved = files.save(name, mutated(rng, content))
         try:
-            graphs = files.load(path or saved, on_error=rng.choice(["skip", "abort"]))
+            graphs = files.load(path or saved, on_error=rng.choice(["skip", "abort"]), **options)
         except InputError:
             outcomes.add("refused")
         else:
@@ -57,6 +57,19 @@ def test_mutated_dataset(files, name):
     for part, content in DATASET.items():
         files.save(part, content)
     assert "refused" in check_mutations(files, name, DATASET[name].encode(), 30, files.folder / "set")
+
+
+@pytest.mark.parametrize("graph_column", [False, True])
+def test_mutated_table_of_vertices(files, graph_column):
+    rows = [("graph", "id,kind,words"), ("g", "1,a,x;y"), ("g", "2,b,"), ("g", "Zoë,7,z"), ("h", "3,a,x")]
+    text = "".join(f"{graph},{row}\n" if graph_column else f"{row}\n" for graph, row in rows)
+    edges = files.save("edges.csv", SAMPLES["b.csv"].replace("h,1,3", "h,3,3"))
+    options = {"vertices": files.folder / "v.csv", "label": "kind", "split": {"words": ";"}}
+    assert check_mutations(files, "v.csv", text.encode(), 100, edges, **options) == {"read", "refused"}
+
+
+def test_mutated_table_of_molecules(files):
+    assert check_mutations(files, "a.csv", b'id,smiles,x\n1,CCO,0.5\n2,"c1ccccc1",NA\n', 60) == {"read", "refused"}
 
 
 def test_mutated_archives(files):

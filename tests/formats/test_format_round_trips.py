@@ -128,6 +128,13 @@ def test_losses_are_named(files, name, losses):
     assert len(files.load(path)[0].edges) == 1
 
 
+def test_csv_warns_of_text_that_will_be_read_as_numbers(files):
+    graph = Graph()
+    graph.add_edge(1, 2, "3", code="12", zip="007")
+    files.export("a.csv", [graph])
+    assert files.warnings[0].endswith("as one type (code)")
+
+
 def test_ids_that_would_be_confused_stay_apart(files):
     graph = Graph()
     graph.add_edge(7, "7")

@@ -29,6 +29,7 @@ from gdb.model.graph import Graph, Vertex
         "sep=|\nsource|target|weight\n1|b|0.5\nb|3|2\n",
         "1,b,0.5\nb,3,2\n",
         "1;b;0,5\nb;3;2\n",
+        "My edges,,\n1,b,0.5\nb,3,2\n",
         "My edges, 2024\n# by hand\n\nsource,target,weight\n1,b,0.5\nb,3,2\n",
         "# source,target,weight\n1,b,0.5\n# more\nb,3,2\n",
         "source,target,weight,\n1,b,0.5,\n,,,\n\nb,3,2,,,\n",
@@ -100,6 +101,7 @@ def test_headers_that_are_not_well_known(files):
 
 def test_data_is_not_taken_for_a_header_nor_a_header_for_data(files):
     assert ends(files.one("a.csv", "source,target\n1,2\nsource,target\n2,3\n")) == [(1, 2), (2, 3)]
+    assert ends(files.one("a.csv", "Edges\n1,2\n2,3\n")) == [(1, 2), (2, 3)] and "title" in files.warnings[0]
     assert len(files.one("a.csv", "body,head\nhead,tail\n").edges) == 2
     vertices = files.save("v.csv", "code,sort,size\na,node,1\nb,key,2\n")
     assert column(files.one("a.csv", "from,to\na,b\n", vertices=vertices).vertices, "sort") == ["node", "key"]
