@@ -135,3 +135,12 @@ def edge_ends(graph: Graph) -> list[tuple[int, int]]:
     """The ends of each edge, as positions in `graph.vertices`."""
     positions = graph._positions
     return [(positions[edge.source], positions[edge.target]) for edge in graph._edges]
+
+
+def as_graph(given: Any) -> Graph | None:
+    """A Graph, a networkx graph or an RDKit molecule as a Graph; None for anything else."""
+    if isinstance(given, Graph):
+        return given
+    if hasattr(given, "is_multigraph"):
+        return Graph.from_networkx(given)
+    return Graph.from_rdkit(given) if hasattr(given, "GetNumAtoms") else None

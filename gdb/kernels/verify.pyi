@@ -1,0 +1,26 @@
+from collections.abc import Callable
+
+from gdb.model.values import Array
+
+from .control import Control
+from .query import Query, Test
+from .segment import Segment
+
+UNDECIDED: int
+
+class Shelf:
+    def __init__(self, segments: int) -> None: ...
+    def load(self, places: Array, loader: Callable[[int], Segment]) -> None: ...
+
+class Verification:
+    verdicts: Array
+    def __init__(self, shelf: Shelf, places: Array, control: Control) -> None: ...
+    def containing(self, query: Query, induced: bool, profiles: bool, use_ullmann: bool) -> Verification: ...
+    def contained_in(
+        self, target: Segment, vertex_tests: list[Test], arc_tests: list[Test], induced: bool, use_ullmann: bool
+    ) -> Verification: ...
+    def run(self, _thread: int = 0) -> None: ...
+
+class Battery:
+    def __init__(self, queries: list[Query]) -> None: ...
+    def run(self, segment: Segment, count: int, control: Control) -> Array: ...

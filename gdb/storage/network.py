@@ -1,0 +1,191 @@
+"""A large graph: neighbour lists in blocks of vertices, edges and properties in pages, and postings to find them.
+
+Positions are never reused: a deleted vertex or edge keeps its place, with kind 0.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gdb.kernels.adjacency import Adjacency, Block, View
+from gdb.kernels.rows import group
+from gdb.kernels.scalars import id_keys
+from gdb.model import batch as batches
+from gdb.model import values
+from gdb.model.batch import Elements, GraphBatch
+from gdb.model.values import Array, Column
+
+from . import keys, records
+from .keys import Area, Table
+from .part import POSITION_MASK, PROPERTY_TABLES, EdgeList, Part, decode_edges, gather
+from .postings import Postings
+from .records import PropertyPage
+from .transaction import Transaction
+from .vocabulary import DELETED, Vocabulary
+
+BLOCK_BITS = 8
+PAGE_BITS = {"vertex": 10, "edge": 12}
+
+
+class NetworkHeader(NamedTuple):
+    vertex_positions: int = 0
+    edge_positions: int = 0
+    vertices: int = 0
+    edges: int = 0
+    next_vertex_id: int = 0  # above every integer id so far
+
+
+def decode_block(payload: list[bytes]) -> Block:
+    return Block(*records.arrays(payload))
+
+
+def unpack_arcs(rows: Array) -> tuple[Array, Array, Array]:
+    """The codes, neighbours and edges of rows of arcs; or the sources, targets and edges of rows of α."""
+    halves = rows.view(np.uint32)
+    return halves[:, 0].copy(), halves[:, 3].copy(), halves[:, 2].copy()
+
+
+class Network(Part):
+    def __init__(
+        self,
+        transaction: Transaction,
+        collection: int,
+        vocabulary: Vocabulary,
+        graph_id: int,
+        header: NetworkHeader | None = None,
+    ) -> None:
+        self.transaction = transaction
+        self.vocabulary = vocabulary
+        self.graph_id = graph_id
+        self.prefix = keys.owner(collection, Area.NETWORK, graph_id)
+        self.header = header or transaction.load(keys.page(self.prefix, Table.HEADER), NetworkHeader._make)
+
+    def postings(self, table: Table) -> Postings:
+        return Postings(self.transaction, keys.page(self.prefix, table))
+
+    def block(self, number: int) -> Block:
+        return self.transaction.load(keys.page(self.prefix, Table.NEIGHBOURS, number), decode_block)
+
+    def edge_page(self, number: int) -> EdgeList:
+        return self.transaction.load(keys.page(self.prefix, Table.EDGES, number), decode_edges)
+
+    def property_page(self, table: str, number: int) -> PropertyPage:
+        return self.transaction.load(keys.page(self.prefix, PROPERTY_TABLES[table], number), PropertyPage)
+
+    def page_size(self, table: str, number: int) -> int:
+        return max(0, min(1 << PAGE_BITS[table], self.size(table) - (number << PAGE_BITS[table])))
+
+    def _hub(self, vertex: int) -> Block:
+        rows = np.concatenate(list(self.postings(Table.HUBS).pages((vertex << 32,), (vertex << 32 | POSITION_MASK,))))
+        zero, count = np.zeros(1, dtype=np.uint32), np.array([0, len(rows)], dtype=np.uint32)
+        return Block(zero, count[1:], count, np.zeros(1, dtype=np.uint64), *unpack_arcs(rows))
+
+    def view(self) -> View:
+        key = ("adjacency", self.prefix)
+        adjacency = self.transaction.derived.get(key)
+        if adjacency is None:
+            adjacency = self.transaction.derived[key] = Adjacency(
+                self.header.vertex_positions,
+                BLOCK_BITS,
+                len(self.vocabulary.vertices),
+                2 * len(self.vocabulary.edges),
+                self.header.edge_positions,
+            )
+        return View(adjacency, self.block, self._hub)
+
+    def size(self, table: str) -> int:
+        return self.header.vertex_positions if table == "vertex" else self.header.edge_positions
+
+    def references(self, table: str, positions: Array) -> Array:
+        return np.add(positions, self.graph_id << 32, dtype=np.int64)
+
+    def positions(self, table: str, references: Array) -> Array:
+        return references & POSITION_MASK
+
+    def spans(self, graph_ids: Array) -> tuple[Array, Array]:
+        return np.zeros_like(graph_ids), np.full_like(graph_ids, self.header.vertex_positions)
+
+    def counts(self, table: str, graph_ids: Array) -> Array:
+        return np.full_like(graph_ids, self.header.vertices if table == "vertex" else self.header.edges)
+
+    def kinds(self, table: str, positions: Array) -> Array:
+        return self.view().kinds(positions) if table == "vertex" else self.edges(positions).kinds
+
+    def by_page(self, table: str, positions: Array) -> Iterator[tuple[int, Array | slice, Array]]:
+        """Each page that `positions` lie in, which of them do, and their offsets there."""
+        positions = positions.astype(np.int64, copy=False)
+        offsets = positions & (1 << PAGE_BITS[table]) - 1
+        for number, rows in group(positions, PAGE_BITS[table]):
+            yield number, rows, offsets[rows]
+
+    def edges(self, positions: Array) -> EdgeList:
+        found = EdgeList(*np.empty((3, len(positions)), dtype=np.uint32))
+        for number, rows, offsets in self.by_page("edge", positions):
+            for target, source in zip(found, self.edge_page(number), strict=True):
+                target[rows] = source[offsets]
+        return found
+
+    def column(self, table: str, name: str, positions: Array) -> Column:
+        held: dict[int, Column] = self.transaction.derived.setdefault(("column", self.prefix, table, name), {})
+        pieces = []
+        for number, rows, offsets in self.by_page(table, positions):
+            if number not in held:
+                held[number] = self.property_page(table, number).column(name, self.page_size(table, number))
+            pieces.append((rows, held[number][offsets]))
+        return gather(pieces, len(positions))
+
+    def labelled(self, labels: list[int]) -> Array:
+        key = ("labelled", self.prefix, *labels)
+        found: Array | None = self.transaction.derived.get(key)
+        if found is None:
+            rows = self.postings(Table.LABELS).starting_with(np.array(labels, dtype=np.uint64))
+            found = np.sort(rows[:, 1].astype(np.uint32), kind="stable")
+            if len(labels) == 1:  # at most one copy of each vertex is kept
+                self.transaction.derived[key] = found
+        return found
+
+    def alpha(self, key: int, most: float) -> Array | None:
+        rows = self.postings(Table.ALPHA).between((key << 32,), (key << 32 | POSITION_MASK,), most)
+        return None if rows is None else np.concatenate(unpack_arcs(rows)[:2])
+
+    def with_ids(self, ids: list[Any]) -> Array:
+        words = id_keys(ids)
+        found = self.postings(Table.VERTEX_IDS).starting_with(np.unique(words) if len(words) > 1 else words)[:, 1]
+        return np.sort(found.astype(np.uint32))
+
+    def live(self, table: str) -> Array:
+        everything = np.arange(self.size(table))
+        return everything[self.kinds(table, everything) != DELETED]
+
+    def _properties(self, table: str, positions: Array) -> dict[str, Column]:
+        numbers = range(-(-self.size(table) >> PAGE_BITS[table]))
+        sizes = [self.page_size(table, number) for number in numbers]
+        pages = [self.property_page(table, number).columns(size) for number, size in zip(numbers, sizes, strict=True)]
+        return {name: column[positions] for name, column in batches.join_properties(pages, sizes).items()}
+
+    def batch(self, graph_ids: Array) -> GraphBatch:
+        vertices, edges = self.live("vertex"), self.live("edge")
+        ends = self.edges(edges)
+        renumbered = np.zeros(self.size("vertex"), dtype=np.uint32)
+        renumbered[vertices] = np.arange(len(vertices))
+        properties = self._properties("vertex", vertices)
+        vertex_ids = properties.pop("id", None)
+        return GraphBatch(
+            Elements(
+                values.starts_of([len(vertices)]),
+                self.vocabulary.vertices.kinds,
+                self.kinds("vertex", vertices),
+                properties,
+            ),
+            Elements(
+                values.starts_of([len(edges)]), self.vocabulary.edges.kinds, ends.kinds, self._properties("edge", edges)
+            ),
+            renumbered[ends.sources],
+            renumbered[ends.targets],
+            vertex_ids,
+            {},
+            np.array([self.graph_id]),
+        )

@@ -1,0 +1,137 @@
+"""Reading and writing records within one LMDB transaction. No view of LMDB's memory leaves this module."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterator
+from typing import Any, TypeVar
+
+import lmdb
+
+from gdb.model.errors import StorageError
+
+from . import records
+from .cache import Cache
+
+Decoded = TypeVar("Decoded")
+
+
+def failure(error: lmdb.Error) -> StorageError:
+    if isinstance(error, lmdb.MapFullError):
+        return StorageError("the transaction outgrew the address space reserved for the file; write less at a time")
+    if isinstance(error, lmdb.CorruptedError | lmdb.PageNotFoundError):
+        return StorageError(f"the database is damaged ({error}); run CHECK, and restore a backup")
+    return StorageError(f"the database file cannot be read or written: {error}")
+
+
+class Transaction:
+    """A snapshot; or, inside `Writing`, the state that a writer is making.
+
+    `derived` holds what callers work out from the records of this very state. A write empties it.
+    """
+
+    __slots__ = ("_memo", "_release", "cache", "derived", "handle", "written")
+
+    def __init__(
+        self,
+        handle: lmdb.Transaction[memoryview],
+        cache: Cache,
+        memo: dict[Hashable, Any] | None = None,
+        release: Callable[[Transaction], None] | None = None,
+    ) -> None:
+        self.handle = handle
+        self.cache = cache
+        self._memo = {} if memo is None else memo
+        self.derived = {} if memo is None else memo
+        self._release = release
+        self.written = 0
+
+    def close(self) -> None:
+        """End a snapshot."""
+        release, self._release = self._release, None
+        if release is not None:
+            release(self)
+
+    __del__ = close
+
+    def _raw(self, key: bytes) -> memoryview | None:
+        try:
+            return self.handle.get(key)
+        except lmdb.Error as error:
+            raise failure(error) from None
+
+    def get(self, key: bytes) -> Any:
+        """A record's payload, past the cache; None if there is no such record."""
+        raw = self._raw(key)
+        return None if raw is None else records.decode(key, raw)
+
+    def load(self, key: bytes, decoder: Callable[[Any], Decoded], keep: bool = True) -> Decoded:
+        """A record that must exist. The result is shared, so nobody changes it. A key always has the same decoder."""
+        decoded: Decoded | None = self._memo.get(key)
+        if decoded is not None:
+            return decoded
+        raw = self._raw(key)
+        if raw is None:
+            raise records.damaged(key, "it is missing")
+        stamp = bytes(raw[: records.HEAD_BYTES])
+        decoded = self.cache.get(key, stamp)
+        if decoded is None:
+            try:
+                decoded = decoder(records.decode(key, raw))
+            except (ValueError, TypeError, LookupError) as error:
+                raise records.damaged(key, error) from None
+            if not keep:
+                return decoded
+            self.remember(key, stamp, decoded, getattr(decoded, "nbytes", None) or 5 * len(raw) + 500)
+        self._memo[key] = decoded
+        return decoded
+
+    def remember(self, key: Hashable, stamp: object, value: object, size: int) -> None:
+        if self.cache.put(key, stamp, value, size):
+            self._memo.clear()
+            self.derived.clear()
+
+    def seek(self, start: bytes) -> bytes | None:
+        """The first key from `start` on."""
+        try:
+            with self.handle.cursor() as cursor:
+                return bytes(cursor.key()) if cursor.set_range(start) else None
+        except lmdb.Error as error:
+            raise failure(error) from None
+
+    def keys(self, prefix: bytes, start: bytes | None = None) -> Iterator[bytes]:
+        """The keys with `prefix`, from `start` on. The caller may write in between."""
+        key = self.seek(start or prefix)
+        while key is not None and key.startswith(prefix):
+            yield key
+            following = self.seek(key + b"\x00")
+            if following is not None and following <= key:
+                raise records.damaged(key, "the keys are out of order")
+            key = following
+
+    def size_of(self, prefix: bytes) -> int:
+        """The bytes in the records whose keys have `prefix`."""
+        return sum(len(self._raw(key) or b"") for key in self.keys(prefix))
+
+    def put(self, key: bytes, payload: object) -> None:
+        raw = records.encode(key, payload)
+        self._forget(key)
+        self.written += len(raw)
+        try:
+            self.handle.put(key, raw)
+        except lmdb.Error as error:
+            raise failure(error) from None
+
+    def delete(self, key: bytes) -> None:
+        self._forget(key)
+        try:
+            self.handle.delete(key)
+        except lmdb.Error as error:
+            raise failure(error) from None
+
+    def delete_all(self, prefix: bytes, start: bytes | None = None) -> None:
+        for key in self.keys(prefix, start):
+            self.delete(key)
+
+    def _forget(self, key: bytes) -> None:
+        self._memo.pop(key, None)
+        self.derived.clear()
