@@ -5,6 +5,7 @@ import pytest
 from odd_molecules import ODD, ordinary
 from rdkit import Chem
 
+import gdb
 from gdb.language.smiles import smiles_graph
 from gdb.model.errors import InputError
 from gdb.model.graph import Graph, assemble
@@ -240,3 +241,26 @@ def test_pairing_covers_the_earliest_atoms_that_any_matching_can():
         partner = pair_up(atoms, bonds)
         assert all(partner[b] == a and ((a, b) in bonds or (b, a) in bonds) for a, b in partner.items())
         assert [atom in partner for atom in atoms] == max([atom in cover for atom in atoms] for cover in covers)
+
+
+@pytest.mark.parametrize(
+    ("before", "statement", "after"),
+    [
+        ("CC(=O)O", "MATCH SMARTS 'C(=O)[OH:1]' SET a1.charge = -1", "CC(=O)[O-]"),
+        ("C[C@H](N)c1ccccc1", "MATCH (a {id: 6}) SET a.label = 'N'", "C[C@H](N)c1ccncc1"),
+        ("CCO", "MATCH (:C)-[e]-(:O) SET e.label = 'double'", "CC=O"),
+        ("C1=CC=CCC1", "MATCH ({id: 4})-[e]-({id: 5}) SET e.label = 'double'", "c1ccccc1"),
+        ("Cn1cccc1", "MATCH (a {id: 0}) DETACH DELETE a", "c1cc[nH]c1"),
+        ("F/C=C/CO", "MATCH (a:O) INSERT (a)-[:single]->(:C)", "F/C=C/COC"),
+        ("CCO", "MATCH (a {id: 0}) SET a.hydrogens = 2", "[CH2]CO"),
+    ],
+)
+def test_statements_leave_nothing_stale(before, statement, after):
+    with gdb.open() as db:
+        db.execute("INSERT GRAPH SMILES $q INTO mols", {"q": before})
+        db.execute(statement)
+        graph = db.execute("FIND g IN mols CONTAINING SMILES $q", {"q": after}).scalar()
+    expected = smiles_graph(after)
+    assert graph.properties["smiles"] == Chem.CanonSmiles(after)
+    assert sorted(repr(vertex[1:]) for vertex in graph.vertices) == sorted(repr(v[1:]) for v in expected.vertices)
+    assert sorted(repr(edge[2:]) for edge in graph.edges) == sorted(repr(edge[2:]) for edge in expected.edges)
