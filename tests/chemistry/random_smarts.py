@@ -60,4 +60,7 @@ def piece(chance, mol):
     atoms = [chance.randrange(mol.GetNumAtoms())]
     for _ in range(chance.randrange(9)):
         atoms += [other.GetIdx() for other in mol.GetAtomWithIdx(chance.choice(atoms)).GetNeighbors()][:2]
-    return Chem.MolFragmentToSmiles(mol, sorted(set(atoms)), kekuleSmiles=chance.random() < 0.5)
+    if chance.random() < 0.5:
+        mol = Chem.Mol(mol)
+        Chem.KekulizeIfPossible(mol, clearAromaticFlags=True)
+    return Chem.MolFragmentToSmiles(mol, sorted(set(atoms)))

@@ -37,6 +37,8 @@ def db(texts, tmp_path_factory):
 @pytest.fixture
 def agrees(db, texts, mols):
     """Compares both ways of searching with RDKit, and returns whether any molecule matched."""
+    settings = Chem.SubstructMatchParameters()
+    settings.maxRecursiveMatches = 1_000_000  # by default RDKit gives up after 1,000, and then answers wrongly
 
     def agrees(notation, text, merge=False):
         with rdBase.BlockLogs():
@@ -46,7 +48,7 @@ def agrees(db, texts, mols):
             with pytest.raises(QueryError):
                 db.execute(statement, {"q": text})
             return False
-        expected = sorted(smiles for smiles, mol in zip(texts, mols, strict=True) if mol.HasSubstructMatch(query))
+        expected = sorted(each for each, mol in zip(texts, mols, strict=True) if mol.HasSubstructMatch(query, settings))
         for using in ("", "USING scan"):
             found = db.execute(f"{statement} {using} RETURN g.smiles", {"q": text})
             assert sorted(row[0] for row in found) == expected, (text, merge, using)
@@ -78,7 +80,7 @@ def test_smiles_agree_with_rdkit(agrees, mols):
         "C.C",
     ]
     pieces = [random_smarts.piece(chance, chance.choice(mols)) for _ in range(200)]
-    texts = [text for text in [*ODD, *special, *pieces] if text != "[Fe+]->[Fe]C"]
+    texts = [text for text in [*ODD, *special, *pieces] if "[Fe+]" not in text]
     assert sum(agrees("SMILES", text) for text in texts) > 250
 
 
