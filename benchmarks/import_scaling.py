@@ -1,6 +1,6 @@
 """Import time and memory for each format, at one size and at ten times that.
 
-    python benchmarks/import_scaling.py [--scale 0.1] [--read-only] [FORMAT ...]
+    python benchmarks/import_scaling.py [--scale 0.1] [--repeats 1] [--read-only] [FORMAT ...]
 
 Each step runs in a process of its own. Memory is the growth of its peak resident size, after a tiny import has
 loaded the libraries; it counts the database's mapped pages, but not the processes that parse molecules.
@@ -95,17 +95,17 @@ def peak_mebibytes() -> float:
 
 
 def measure(tiny: Path, path: Path, read_only: bool) -> tuple[float, float]:
-    def load(file: Path, database: str) -> None:
+    def load(file: Path) -> None:
         if read_only:
             for _ in formats.read_batches(file, {}, formats.Report(), Runtime(Pool())):
                 pass
         else:
-            with gdb.open(path.parent / database) as db:
+            with tempfile.TemporaryDirectory(dir=path.parent) as folder, gdb.open(Path(folder, "a.gdb")) as db:
                 db.execute("IMPORT $f INTO c", {"f": str(file)})
 
-    load(tiny, "tiny.gdb")
+    load(tiny)
     before, started = peak_mebibytes(), time.perf_counter()
-    load(path, "measured.gdb")
+    load(path)
     return time.perf_counter() - started, peak_mebibytes() - before
 
 
@@ -119,6 +119,7 @@ def main() -> None:
     parser.add_argument("formats", nargs="*", metavar="FORMAT", help=f"some of {', '.join(CASES)}")
     parser.add_argument("--scale", type=float, default=1.0, help="multiplies every size")
     parser.add_argument("--read-only", action="store_true", help="parse the files without storing them")
+    parser.add_argument("--repeats", type=int, default=3, help="the fastest of this many runs counts")
     arguments = parser.parse_args()
     if unknown := set(arguments.formats) - CASES.keys():
         parser.error(f"there is no format {unknown.pop()}")
@@ -130,7 +131,9 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as scratch:
             sizes = {"tiny": 40, "small": size, "large": size * 10}
             tiny, *paths = (apart(generate, format, Path(scratch, name), each) for name, each in sizes.items())
-            small, large = (apart(measure, tiny, path, arguments.read_only) for path in paths)
+            small, large = (
+                min(apart(measure, tiny, path, arguments.read_only) for _ in range(arguments.repeats)) for path in paths
+            )
         what = {"network": "edges, one graph", "collection": "edges, 20 a graph"}.get(shape, shape)
         times = f"{small[0]:.3f} | {large[0]:.3f} | {large[0] / small[0]:.1f}"
         print(f"| {format} | {size:,} {what} | {times} | {small[1]:.0f} | {large[1]:.0f} |", flush=True)
