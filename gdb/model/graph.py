@@ -117,6 +117,10 @@ class Graph:
             return NotImplemented
         return (self.properties, self._vertices, self._edges) == (other.properties, other._vertices, other._edges)
 
+    def __str__(self) -> str:
+        """A pattern that can be pasted into a statement."""
+        return str(_conversions("spelling").pattern_text(self))
+
     def __repr__(self) -> str:
         number = "" if self.id is None else f" {self.id}"
         name = f" {self.properties['name']!r}" if "name" in self.properties else ""

@@ -1,0 +1,81 @@
+"""For `.help`: what each statement does, and then examples of it."""
+
+EXAMPLES: dict[str, tuple[str, ...]] = {
+    "import": (
+        "Read a file into a collection, which is made if need be.",
+        "IMPORT 'nci.smi' INTO mols;",
+        "IMPORT 'links.txt' INTO net WITH (format = 'edgelist', directed = true);",
+        "IMPORT 'edges.csv' INTO net WITH (vertices = 'people.csv');",
+    ),
+    "find": (
+        "One row for each graph.",
+        "FIND g IN mols CONTAINING SMILES 'c1ccccc1O' RETURN g.name LIMIT 10;",
+        "FIND g IN mols CONTAINING SMARTS '[OH]' AND NOT CONTAINING (:N);",
+        "FIND g IN mols CONTAINED IN SMILES 'CC(=O)Oc1ccccc1C(=O)O';",
+        "FIND g IN mols ISOMORPHIC TO SMILES 'CCO';",
+        "FIND g IN mols WHERE g.name = '42';",
+    ),
+    "match": (
+        "One row for each match. DISTINCT gives each subgraph once; INDUCED forbids further edges.",
+        "MATCH DISTINCT (a)-(b)-(c)-(a) IN net RETURN count(*);",
+        "MATCH (a {id: 7})-[:knows*1..3]->(b) IN net RETURN DISTINCT b.id;",
+        "MATCH p = SHORTEST (a {id: 7})-[*]-(b {id: 9}) IN net RETURN p;",
+        "MATCH INDUCED (a)-(b)-(c) IN net LIMIT 5 RETURN GRAPH;",
+    ),
+    "mine": (
+        "The connected patterns that many graphs contain.",
+        "MINE FREQUENT IN mols WITH (support = 0.3, max_edges = 4);",
+        "MINE FREQUENT IN mols WITH (support = 0.4, closed = true) RETURN pattern;",
+    ),
+    "discover": ("The patterns that compress the graphs best.", "DISCOVER IN net WITH (best = 3);"),
+    "insert": (
+        "Add a whole graph, or vertices and edges.",
+        "INSERT (:Person {id: 'ann'})-[:knows]->(:Person {id: 'bob'}) INTO net;",
+        "INSERT GRAPH {name: 'ethanol'} SMILES 'CCO' INTO mols;",
+        "MATCH (a {id: 'ann'}), (b {id: 'bob'}) IN net INSERT (b)-[:knows]->(a);",
+    ),
+    "merge": ("Match a path, or insert it if there is none.", "MERGE (a:Person {id: 'eve'}) INTO net;"),
+    "set": (
+        "Change labels and properties.",
+        "MATCH (v {id: 'ann'}) IN net SET v.age = 41;",
+        "FIND g IN mols WHERE g.name = '42' SET g.active = true;",
+    ),
+    "remove": ("Take a property away.", "MATCH (v:Person) IN net REMOVE v.age;"),
+    "delete": (
+        "Delete graphs, edges or vertices. DETACH takes a vertex's edges with it.",
+        "MATCH (v {id: 'bob'}) IN net DETACH DELETE v;",
+        "FIND g IN mols WHERE g.name = '42' DELETE g;",
+    ),
+    "construct": (
+        "Build a new graph from matches.",
+        "MATCH (a)-(b)-(c) IN net CONSTRUCT (a)-[:near]-(c) INTO nearby;",
+    ),
+    "unwind": ("One row for each member of a list.", "UNWIND [1, 2, 3] AS n RETURN n * n;"),
+    "graph": (
+        "Name a pattern for this connection.",
+        "GRAPH pair { node a; node b; edge (a, b); };",
+        "MATCH pair IN net RETURN a.id, b.id;",
+    ),
+    "export": (
+        "Write a collection, or the rows of a query, to a file.",
+        "EXPORT mols TO 'mols.sdf';",
+        "EXPORT (FIND g IN mols RETURN g.name, g.smiles) TO 'names.csv';",
+    ),
+    "show": ("List what the database holds.", "SHOW COLLECTIONS;  SHOW INDEXES;"),
+    "describe": ("A collection's sizes, labels, properties and indexes.", "DESCRIBE mols;"),
+    "use": ("Choose the collection for statements that name none.", "USE mols;"),
+    "create": (
+        "Make a collection or an index. Indexes change speed, never answers.",
+        "CREATE COLLECTION scratch;  CREATE INDEX ON mols GRAPH (name);",
+        "CREATE PATH INDEX ON mols WITH (length = 7);",
+        "CREATE FREQUENT INDEX ON mols WITH (support = 0.05, max_edges = 8);",
+        "CREATE SET INDEX ON net (words);",
+    ),
+    "drop": ("Remove a collection or an index.", "DROP COLLECTION scratch;  DROP INDEX ON mols GRAPH (name);"),
+    "begin": ("Group statements so that all of them take effect, or none.", "BEGIN;  COMMIT;  BEGIN;  ROLLBACK;"),
+    "explain": ("Show the plan of a statement without running it.", "EXPLAIN FIND g IN mols CONTAINING SMILES 'C#N';"),
+    "profile": ("Run a query, and show what each step took.", "PROFILE MATCH (a)-(b) IN net RETURN count(*);"),
+    "check": ("Verify every record and index.", "CHECK;"),
+    "backup": ("Copy the database while it is in use.", "BACKUP TO 'copy.gdb';"),
+    "compact": ("Give the file's free space back.", "COMPACT;"),
+}
