@@ -16,7 +16,8 @@ BUDGET_BYTES = 1 << 30
 
 
 class Cache:
-    def __init__(self) -> None:
+    def __init__(self, budget: int = BUDGET_BYTES) -> None:
+        self._budget = budget
         self._entries: OrderedDict[Hashable, tuple[object, Any, int]] = OrderedDict()
         self._size = 0
         self._lock = threading.Lock()
@@ -42,9 +43,9 @@ class Cache:
         with self._lock:
             self._size += size - self._entries.pop(key, (None, None, 0))[2]
             self._entries[key] = (stamp, value, size)
-            if self._size <= BUDGET_BYTES:
+            if self._size <= self._budget:
                 return False
-            while self._size > BUDGET_BYTES * 3 // 4:
+            while self._size > self._budget * 3 // 4:
                 self._size -= self._entries.popitem(last=False)[1][2]
             self._memo.clear()
             return True

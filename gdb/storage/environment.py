@@ -14,7 +14,7 @@ import lmdb
 
 from gdb.model.errors import BusyError, StorageError
 
-from . import keys, locks
+from . import keys, locks, pages
 from .cache import Cache
 from .transaction import Transaction, failure
 
@@ -177,6 +177,10 @@ class Environment:
             return list(verify.verify(self.path, subdir=False))  # type: ignore[no-untyped-call]
         except (verify.VerifyError, OSError, ValueError) as error:
             return [str(error)]
+
+    def page_problems(self, check: Callable[[], None]) -> list[str]:
+        with contextlib.closing(self.snapshot()):
+            return pages.problems(self.descriptor, check)
 
     def _check_format(self) -> None:
         """A file that no statement has written yet has no records, and counts as an empty database."""

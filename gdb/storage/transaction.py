@@ -14,6 +14,8 @@ from .cache import Cache
 
 Decoded = TypeVar("Decoded")
 
+_INLINE_BYTES = 4000  # a longer value may have more than one page to itself
+
 
 def failure(error: lmdb.Error) -> StorageError:
     if isinstance(error, lmdb.MapFullError):
@@ -117,6 +119,9 @@ class Transaction:
         self._forget(key)
         self.written += len(raw)
         try:
+            # LMDB would put a shorter value in the longer one's pages, and its verifier takes the spare ones for a leak.
+            if len(self.handle.get(key) or b"") > max(len(raw), _INLINE_BYTES):
+                self.handle.delete(key)
             self.handle.put(key, raw)
         except lmdb.Error as error:
             raise failure(error) from None

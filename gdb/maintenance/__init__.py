@@ -1,0 +1,5 @@
+"""CHECK, BACKUP TO and COMPACT."""
+
+from .checking import check
+
+__all__ = ["check"]
