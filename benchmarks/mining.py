@@ -1,9 +1,10 @@
 """MINE FREQUENT against gBolt, DISCOVER against SUBDUE 5.2.2, and the genetic search beside the exact one.
 
-    python benchmarks/mining.py --data DIR [--gbolt PATH] [--subdue PATH] [--threads N] [PART ...]
+    python benchmarks/mining.py [--gbolt PATH] [--subdue PATH] [PART ...]
 
-Our times are whole statements on an open database. gBolt's is its own figure for mining, without reading or writing.
-Without a peer's binary its columns stay empty. The exit status is 1 if an answer is wrong or a target is missed.
+Our times are whole statements on an open database, with every row fetched; a mined pattern builds its vertex and edge
+objects only on first use. gBolt's time is its own figure for mining, without reading or writing.
+A peer is left out unless its binary is given.
 """
 
 from __future__ import annotations
@@ -12,108 +13,93 @@ import argparse
 import os
 import re
 import subprocess
-import sys
-import tempfile
-import time
 from pathlib import Path
 from random import Random
 from typing import Any
 
+from harness import DATA, THREADS, Report, agree, duration, row, run, timed
+
 import gdb
 
-PARTS = ("frequent", "discover", "genetic")
+REPEATS = 5
 FREQUENT_CASES = [("Compound_422", 42), ("Compound_422", 33), ("Chemical_340", 17)]
 FREQUENT_TARGET = 2
 DISCOVER_LIMIT = 100
 DISCOVER_TARGET = 20
 GENETIC_SIZES = [(12, 11, 2), (36, 40, 5), (88, 100, 12), (5000, 10_000, 500)]  # vertices, edges, planted copies
-GENETIC_TARGET = 0.95
+GENETIC_MISSES = 5  # per cent
 PLANTED_LABELS = "ABCD"
 PLANTED_EDGES = [(0, 1), (1, 2), (2, 0), (2, 3)]
 
 
-def timed(db: Any, statement: str, repeats: int, parameters: dict[str, Any] | None = None) -> tuple[float, list[Any]]:
-    """The least time, and the rows."""
-    times = []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        rows = db.execute(statement, parameters).rows()
-        times.append(time.perf_counter() - started)
-    return min(times), rows
+def opened(*files: str) -> Any:
+    """A temporary database with a collection for each file, named after it."""
+    db = gdb.open(threads=THREADS)
+    for file in files:
+        db.execute(f"IMPORT $file INTO {Path(file).stem}", {"file": str(DATA / file)})
+    return db
 
 
-def show(*cells: object) -> None:
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+def fetch(db: Any, statement: str) -> tuple[float, list[Any]]:
+    return timed(lambda: db.execute(statement).rows(), REPEATS)
 
 
-def header(*names: str) -> None:
-    print()
-    show(*names)
-    print("|---" + "|--:" * (len(names) - 1) + "|")
-
-
-def run_gbolt(binary: Path, file: Path, share: float, threads: int) -> float:
-    environment = {**os.environ, "OMP_NUM_THREADS": str(threads)}
-    command = [str(binary), "-i", str(file), "-s", str(share)]
+def run_gbolt(binary: Path, file: Path, share: float) -> float:
+    environment = {**os.environ, "OMP_NUM_THREADS": str(THREADS)}
+    command = [str(binary.resolve()), "-i", str(file), "-s", str(share)]
     done = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
     return float(re.findall(r"execute time: ([0-9.]+)", done.stdout + done.stderr)[0])
 
 
-def frequent(db: Any, arguments: argparse.Namespace) -> bool:
-    folder = arguments.data / "collections"
-    lines = (line.split() for line in (folder / "expected_frequent.tsv").read_text().splitlines()[1:])
+def frequent(report: Report, arguments: argparse.Namespace) -> None:
+    lines = (line.split() for line in (DATA / "collections/expected_frequent.tsv").read_text().splitlines()[1:])
     expected = {(name, int(support)): (int(patterns), int(total)) for name, support, patterns, total in lines}
-    header("Collection", "Support", "Patterns", "Seconds", "With `pattern`", "gBolt, seconds", "Times as fast")
-    passed = True
+    if not arguments.gbolt:
+        report.table("Case", "GammaDB")
     for name, support in FREQUENT_CASES:
-        statement = f"MINE FREQUENT IN {name} WITH (support = {support}) RETURN"
-        seconds, rows = timed(db, f"{statement} support", arguments.repeats)
-        with_patterns, _ = timed(db, f"{statement} pattern, support", arguments.repeats)
-        passed &= (len(rows), sum(row[0] for row in rows)) == expected[name, support]
-        versus = ["", ""]
-        if arguments.gbolt:
+        case = f"MINE FREQUENT, {name}, support {support}"
+        with opened(f"collections/{name}") as db:
+            seconds, rows = fetch(db, f"MINE FREQUENT IN {name} WITH (support = {support}) RETURN pattern, support")
             share = (support + 0.5) / len(db.collection(name))  # gBolt rounds down
-            runs = [
-                run_gbolt(arguments.gbolt, folder / name, share, arguments.threads) for _ in range(arguments.repeats)
-            ]
-            versus = [f"{min(runs):.3f}", f"{min(runs) / seconds:.1f}"]
-            passed &= min(runs) / seconds >= FREQUENT_TARGET
-        show(name, support, f"{len(rows):,}", f"{seconds:.3f}", f"{with_patterns:.3f}", *versus)
-    return passed
+        agree(case, (len(rows), sum(each[1] for each in rows)), expected[name, support])
+        if arguments.gbolt:
+            theirs = min(run_gbolt(arguments.gbolt, DATA / "collections" / name, share) for _ in range(REPEATS))
+            report.race(case, seconds, "gBolt", theirs, FREQUENT_TARGET)
+        else:
+            row(case, duration(seconds))
 
 
-def run_subdue(binary: Path, graphs: list[gdb.Graph]) -> tuple[float, float]:
+def run_subdue(binary: Path, graphs: list[gdb.Graph], file: Path) -> tuple[float, float]:
     """Seconds, and the best value. SUBDUE would take a vertex label and an edge label that look alike as one."""
     lines = []
     for graph in graphs:
         numbers = {vertex.id: number for number, vertex in enumerate(graph.vertices, 1)}
         lines += ["XP", *(f"v {numbers[vertex.id]} v{vertex.label}" for vertex in graph.vertices)]
         lines += [f"u {numbers[edge.source]} {numbers[edge.target]} e{edge.label}" for edge in graph.edges]
-    with tempfile.TemporaryDirectory() as scratch:
-        file = Path(scratch, "graphs.g")
-        file.write_text("\n".join(lines) + "\n")
-        started = time.perf_counter()
-        command = [str(binary), "-limit", str(DISCOVER_LIMIT), str(file)]
-        output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-        return time.perf_counter() - started, float(re.findall(r"value = ([0-9.]+)", output)[0])
+    file.write_text("\n".join(lines) + "\n")
+    command = [str(binary.resolve()), "-limit", str(DISCOVER_LIMIT), str(file)]
+    seconds, done = timed(lambda: subprocess.run(command, capture_output=True, text=True, check=True))
+    return seconds, float(re.findall(r"value = ([0-9.]+)", done.stdout)[0])
 
 
-def discover(db: Any, arguments: argparse.Namespace) -> bool:
-    header("Collection", "Value", "Seconds", "SUBDUE, value", "SUBDUE, seconds", "Times as fast")
-    passed = True
+def discover(report: Report, arguments: argparse.Namespace) -> None:
+    found = {}
     for name in ("Chemical_340", "Compound_422"):
-        statement = f"DISCOVER IN {name} WITH (limit = {DISCOVER_LIMIT}) RETURN pattern, value, instances"
-        seconds, rows = timed(db, statement, arguments.repeats)
-        versus = ["", "", ""]
+        case = f"DISCOVER, {name}, limit {DISCOVER_LIMIT}"
+        with opened(f"collections/{name}") as db:
+            seconds, rows = fetch(db, f"DISCOVER IN {name} WITH (limit = {DISCOVER_LIMIT}) RETURN value, pattern")
+            graphs = list(db.collection(name))
+        found[case] = seconds, rows[0][0]
         if arguments.subdue:
-            peer_seconds, peer_value = run_subdue(arguments.subdue, list(db.collection(name)))
-            versus = [f"{peer_value:.5f}", f"{peer_seconds:.1f}", f"{peer_seconds / seconds:.0f}"]
-            passed &= peer_seconds / seconds >= DISCOVER_TARGET and rows[0][1] >= 0.99 * peer_value
-        show(f"{name}, limit {DISCOVER_LIMIT}", f"{rows[0][1]:.5f}", f"{seconds:.3f}", *versus)
-    db.execute("IMPORT $file INTO hprd", {"file": str(arguments.data / "networks/hprd/HPRD.graph")})
-    seconds, rows = timed(db, "DISCOVER IN hprd RETURN value", arguments.repeats)
-    show("HPRD, defaults", f"{rows[0][0]:.5f}", f"{seconds:.3f}", "", "", "")
-    return passed
+            theirs, value = run_subdue(arguments.subdue, graphs, report.scratch / "graphs.g")
+            report.race(case, seconds, "SUBDUE", theirs, DISCOVER_TARGET)
+            report.bound(f"{case}: value below SUBDUE's", 100 * (1 - rows[0][0] / value), "%", 1)
+    with opened("networks/hprd/HPRD.graph") as db:
+        seconds, rows = fetch(db, "DISCOVER IN HPRD RETURN value, pattern")
+    found["DISCOVER, HPRD, defaults"] = seconds, rows[0][0]
+    report.table("Case", "GammaDB", "Best value")
+    for case, (seconds, value) in found.items():
+        row(case, duration(seconds), f"{value:.5f}")
 
 
 def planted(vertices: int, edges: int, copies: int) -> gdb.Graph:
@@ -130,39 +116,21 @@ def planted(vertices: int, edges: int, copies: int) -> gdb.Graph:
     return graph
 
 
-def genetic(db: Any, arguments: argparse.Namespace) -> bool:
-    header("Vertices, edges", "Matches", "Exact, ms", "Found by genetic", "Genetic, ms")
-    passed = True
+def genetic(report: Report, arguments: argparse.Namespace) -> None:
+    report.table("Vertices, edges", "Matches", "Exact search", "Found by genetic", "Genetic search")
+    match = "MATCH (a:A)-(b:B)-(c:C)-(a), (c)-(d:D) {} RETURN a.id, b.id, c.id, d.id"
+    missed = []
     for vertices, edges, copies in GENETIC_SIZES:
-        db.collection(f"planted{vertices}").add(planted(vertices, edges, copies))
-        match = f"MATCH (a:A)-(b:B)-(c:C)-(a), (c)-(d:D) IN planted{vertices} {{}} RETURN a.id, b.id, c.id, d.id"
-        exact_seconds, exact = timed(db, match.format(""), arguments.repeats)
-        seconds, found = timed(db, match.format("USING genetic(seed = 1)"), arguments.repeats)
-        passed &= set(found) <= set(exact) and len(found) >= GENETIC_TARGET * len(exact)
-        show(f"{vertices:,}, {edges:,}", len(exact), f"{1000 * exact_seconds:.2f}", len(found), f"{1000 * seconds:.1f}")
-    return passed
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description="Mining against gBolt and SUBDUE, and genetic against exact search.")
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"some of {', '.join(PARTS)}")
-    data = os.environ.get("GAMMADB_DATA")
-    parser.add_argument("--data", type=Path, default=data, required=not data, help="the folder of public data")
-    parser.add_argument("--gbolt", type=Path, help="gBolt's binary")
-    parser.add_argument("--subdue", type=Path, help="SUBDUE 5.2.2's binary")
-    parser.add_argument("--threads", type=int, default=os.cpu_count() or 1, help="for GammaDB and gBolt")
-    parser.add_argument("--repeats", type=int, default=3)
-    arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - set(PARTS):
-        parser.error(f"there is no part {unknown.pop()}")
-    with gdb.open(threads=arguments.threads) as db:
-        for name in ("Chemical_340", "Compound_422"):
-            db.execute(f"IMPORT $file INTO {name}", {"file": str(arguments.data / "collections" / name)})
-        parts = dict(zip(PARTS, (frequent, discover, genetic), strict=True))
-        failed = [name for name in arguments.parts or PARTS if not parts[name](db, arguments)]
-    if failed:
-        sys.exit(f"wrong answers or missed targets in: {', '.join(failed)}")
+        with opened() as db:
+            db.collection("planted").add(planted(vertices, edges, copies))
+            exact_seconds, exact = fetch(db, match.format(""))
+            seconds, found = fetch(db, match.format("USING genetic(seed = 1)"))
+        agree("false matches of the genetic search", set(found) - set(exact), set())
+        missed.append(100 * (1 - len(found) / len(exact)))
+        row(f"{vertices:,}, {edges:,}", len(exact), duration(exact_seconds), len(found), duration(seconds))
+    report.bound("Matches that the genetic search misses, at worst", max(missed), "%", GENETIC_MISSES)
 
 
 if __name__ == "__main__":
-    main()
+    parts = {"frequent": frequent, "discover": discover, "genetic": genetic}
+    run(parts, __doc__, gbolt="gBolt's binary", subdue="SUBDUE 5.2.2's binary")

@@ -1,4 +1,6 @@
+import copy
 import itertools
+import pickle
 from random import Random
 
 import networkx
@@ -9,9 +11,11 @@ from mining_support import build, contains, edge_bag, parts, random_graph, read_
 from gdb.kernels.runtime import Pool, Runtime
 from gdb.mining import frequent
 from gdb.mining.canonical import canonical_forms
+from gdb.mining.deferred import deferred_graphs
 from gdb.mining.frequent import mine_frequent
 from gdb.model.batch import from_graphs
 from gdb.model.errors import QueryError, Timeout
+from gdb.model.graph import Graph
 
 
 def form(graph):
@@ -111,3 +115,16 @@ def test_limits_are_errors():
     path = from_graphs([build(range(10_000, 11_100), [(v, v + 1) for v in range(1099)])])
     with pytest.raises(QueryError, match="set max_edges"):
         mine_frequent(path, 1, Runtime(), min_edges=1023)
+
+
+@pytest.mark.parametrize(
+    "through", [lambda graph: graph, copy.deepcopy, lambda graph: pickle.loads(pickle.dumps(graph))]
+)
+def test_deferred_graphs_are_the_patterns(through):
+    patterns = mine_frequent(from_graphs([random_graph(Random(0), 7, 10)]), 1, Runtime()).patterns
+    expected, graphs = list(patterns.graphs())[3:300], deferred_graphs(patterns, 3, 300)
+    for each in (expected[0], graphs[0]):
+        each.properties["name"] = "changed before it is filled in"
+    assert [through(graph) for graph in graphs] == expected
+    assert {type(graph) for graph in graphs} == {Graph}
+    assert not hasattr(deferred_graphs(patterns, 0, 1)[0], "nothing")
