@@ -42,11 +42,12 @@ def size_of(bitmap: Array) -> int:
 
 
 def choice_for(prepared: Prepared, explain: bool = False) -> Choice:
-    problem, runtime = prepared.problem, prepared.context.runtime
-    using = prepared.using
-    return strategies.choose(
-        prepared.collection, problem.pattern, problem.query, problem.induced, using, problem.steps, runtime, explain
-    )
+    pattern, query, induced, steps = prepared.problem[:4]
+    if prepared.sets is not None:
+        return Choice("dominating", steps, [], costs=prepared.set_costs)
+    runtime = prepared.context.runtime
+    choice = strategies.choose(prepared.collection, pattern, query, induced, prepared.using, steps, runtime, explain)
+    return choice._replace(costs={**(choice.costs or {}), **prepared.set_costs}) if prepared.set_costs else choice
 
 
 class Test(ABC):
@@ -63,6 +64,9 @@ class Test(ABC):
 
 
 class Combination(Test):
+    _sure: Array
+    _maybe: Array
+
     def __init__(self, operator: str, operands: list[Test]) -> None:
         self._operator, self._operands = operator, operands
 
@@ -196,8 +200,8 @@ class _Comparing(Leaf):
     def __init__(self, context: Context, collection: Collection, test: Containment, using: Using | None) -> None:
         super().__init__(context, collection)
         strategy, steps = strategy_of(context, using)
-        if strategy == "gamma":
-            raise error_at("gamma serves CONTAINING only: the γ table says what graphs contain", test.at)
+        if strategy in ("gamma", "dominating"):
+            raise error_at(f"{strategy} serves CONTAINING only: its index says what graphs contain", test.at)
         self.choice = Choice(strategy or "inverted", steps, [])
         self.filtered = self.choice.strategy in ("inverted", "ullmann")
         self.graph: GraphBatch = graphs_of(context, test.pattern, START)
@@ -249,7 +253,7 @@ class Isomorphic(_Comparing):
         from gdb.mining.canonical import canonical_forms
 
         collection, runtime = self.collection, self.context.runtime
-        found = collection.counts("vertex", ids) == len(self.graph.vertices.kind)
+        found: Array = collection.counts("vertex", ids) == len(self.graph.vertices.kind)
         found &= collection.counts("edge", ids) == len(self.graph.sources)
         alike = np.flatnonzero(found)
         for _, rows in group(ids[alike], 12):

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from gdb.indexes.registry import DEFAULT_KINDS, all_indexes, create_index
+from gdb.kernels.similarity import Weights
 from gdb.language.sources import Inputs
 from gdb.matching.profile import Profile
 from gdb.model import values
@@ -91,6 +92,7 @@ class Context:
         self.writers: dict[str, Writer] = {}
         self.deleted: dict[tuple[str, str], list[Array]] = {}  # by collection and table, until the statement ends
         self.edited: dict[str, list[Array]] = {}  # ids of the graphs whose labels, traits or structure have changed
+        self.weights: dict[Hashable, Weights] = {}  # by the signature of their expression
         self._collections: dict[str, Collection] = {}
 
     def run(self, plan: Plan, batch: Batch) -> Batches:
@@ -108,6 +110,10 @@ class Context:
                 return self.writer(name).collection
             collection = self._collections[name] = Collection(self.transaction, name, number)
         return collection
+
+    def read(self, name: str, references: Array, reader: Callable[[Collection, Array | slice], Column]) -> Column:
+        """A value for each reference. `reader` is given a collection, and which of the references lie in it."""
+        return reader(self.collection(name), slice(None))
 
     def writer(self, name: str) -> Writer:
         if name not in self.writers:

@@ -8,6 +8,7 @@ from typing import Any
 
 from gdb.indexes.property import PropertyIndex
 from gdb.indexes.registry import find_index
+from gdb.language.syntax import Expression
 from gdb.matching.profile import Profile
 from gdb.planner import plan, printing
 from gdb.planner.lookups import lookup_of
@@ -65,7 +66,7 @@ def _notes(context: Context, node: plan.Search | plan.Find) -> Iterator[str]:
     yield from found
 
 
-def _has_join_parameter(condition: plan.Expression) -> bool:
+def _has_join_parameter(condition: Expression) -> bool:
     return any(part.operator == "parameter" and part.value.startswith("#") for part in condition.walk())
 
 

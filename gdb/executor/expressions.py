@@ -16,7 +16,7 @@ from gdb.model.values import Array, Column
 from gdb.storage.collection import Collection
 from gdb.storage.part import gather
 
-from . import functions, objects, operators
+from . import functions, objects, operators, similarity
 from .context import START, Batch, Context
 from .operators import FALSE, TRUE, UNKNOWN, each_row
 
@@ -83,12 +83,16 @@ def _stored(
 ) -> Column:
     """Something of the stored elements in the expression's first operand; null for those that are missing."""
     owner = expression.operands[0]
-    references, collection = _operand(context, owner, batch), context.collection(owner.type.collection)
+    references = _operand(context, owner, batch)
+
+    def found(some: Array) -> Column:
+        return context.read(owner.type.collection, some, lambda collection, rows: read(collection, some[rows]))
+
     if references.min() >= 0:
-        return read(collection, references)
+        return found(references)
     present = np.flatnonzero(references >= 0)
     missing = values.nulls(len(references)) if expression.type.kind == "value" else np.full(len(references), -1)
-    return values.assigned(missing, present, read(collection, references[present])) if len(present) else missing
+    return values.assigned(missing, present, found(references[present])) if len(present) else missing
 
 
 def _property(context: Context, expression: Expression, batch: Batch) -> Column:
@@ -174,7 +178,19 @@ def _case(context: Context, expression: Expression, batch: Batch) -> Column:
     )
 
 
+def _similarity(context: Context, expression: Expression, batch: Batch) -> Column:
+    first, second, weights = (*expression.operands, None)[:3]
+    if weights is None or not weights.variables:
+        shared = similarity.constant_weights(context, weights, constant)
+        return similarity.scores(_operand(context, first, batch), _operand(context, second, batch), shared)
+    firsts, seconds, given = (evaluate(context, operand, batch) for operand in expression.operands)
+    each = (similarity.as_weights(held, weights.at) for held in given.tolist())
+    return values.concatenate([similarity.scores(firsts[[row]], seconds[[row]], held) for row, held in enumerate(each)])
+
+
 def _call(context: Context, expression: Expression, batch: Batch) -> Column:
+    if expression.value == "similarity":
+        return _similarity(context, expression, batch)
     if expression.value != "coalesce":
         return functions.call(expression.value, _operands(context, expression, batch), batch.size, context.runtime)
     result = evaluate(context, expression.operands[0], batch)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gdb.kernels.bitmaps import bitmap_of, places_of
-from gdb.language.syntax import error_at
+from gdb.language.syntax import Expression, error_at
 from gdb.model.values import Array
 from gdb.planner import plan
 from gdb.storage.collection import Collection
@@ -21,7 +21,7 @@ from .relations import crossed
 
 _DEAR = {"exists", "object", "measure", "call", "=~"}
 _FIRST_STEP = 128  # graphs, under a LIMIT
-_PREFERENCE = ("gamma", "inverted", "graphql", "ullmann", "scan")
+_PREFERENCE = ("dominating", "gamma", "inverted", "graphql", "ullmann", "scan")
 
 
 def looked_up(context: Context, collection: Collection, variable: str, where: plan.Conditions) -> Array | None:
@@ -29,7 +29,8 @@ def looked_up(context: Context, collection: Collection, variable: str, where: pl
     found = lookups(context, where, variable)
     ids = listed_ids(found)
     if ids is not None:
-        whole = {int(id) for id in ids if type(id) in (int, float) and 0 < id < collection.header.next_id}
+        header = collection.header
+        whole = {int(id) for id in ids if type(id) in (int, float) and header.first_id <= id < header.next_id}
         return np.array(sorted(whole), dtype=np.int64)
     references = indexed(context, collection, "graph", found)
     return None if references is None else references >> 32
@@ -59,7 +60,7 @@ def graph_ids(
     late = [each for each in where if any(part.operator in _DEAR for part in each.walk())]
     early = [each for each in where if not any(each is other for other in late)]
 
-    def filtered(number: int, bitmap: Array, conditions: list[plan.Expression]) -> Array:
+    def filtered(number: int, bitmap: Array, conditions: list[Expression]) -> Array:
         ids = collection.ids(number, bitmap)
         ids = ids[passing(context, conditions, Batch(len(ids), {variable: ids << 32}))] if conditions else ids
         if conditions and context.profile is not None:
@@ -95,7 +96,7 @@ def graph_ids(
 def found_ids(context: Context, node: plan.Find) -> Iterator[Array]:
     collection = context.collection(node.collection)
     using, _ = strategy_of(context, node.using)
-    if node.using is not None and using in ("genetic", "dominating"):
+    if node.using is not None and using == "genetic":
         raise error_at(f"{using} serves MATCH only", node.using.strategy.at)
     if node.using is not None and node.containment is None and using not in ("scan", "inverted"):
         raise error_at(f"{using} matches a pattern, and this FIND has none", node.using.strategy.at)

@@ -28,7 +28,11 @@ def search_genetically(context: Context, node: plan.Search, batches: Batches) ->
     if query.recursive:
         raise error_at("genetic cannot score a recursive SMARTS", node.using.strategy.at)
     vertex_tables = [test.table.view(np.uint8) for test in query.vertex_tests]
-    edges = [(*edge[:2], test.table.view(np.uint8)) for edge, test in zip(pattern.edges, query.edge_tests, strict=True)]
+    # The search reads odd codes for every edge that it meets at its target; an undirected one has only the even code.
+    directed = collection.vocabulary.edges.directed.repeat(2)
+    codes = np.where(directed, np.arange(len(directed)), np.arange(len(directed)) & ~1)
+    tables = [test.table.view(np.uint8)[codes] for test in query.edge_tests]
+    edges = [(*edge[:2], table) for edge, table in zip(pattern.edges, tables, strict=True)]
     context.stats["strategy"] = "genetic"
     context.runtime.warn("the genetic search is not exhaustive, so these matches may be incomplete")
     for graphs in collection.batches(properties=False):

@@ -22,6 +22,7 @@ _PATTERNS_PER_BATCH = 2048
 
 
 def _frequent(context: Context, node: bound.Mine, settings: dict[str, Any]) -> Batches:
+    from gdb.mining.deferred import deferred_graphs
     from gdb.mining.frequent import mine_frequent
 
     check_names(settings, ("support", "min_edges", "max_edges", "closed", "maximal"), "MINE FREQUENT")
@@ -38,7 +39,7 @@ def _frequent(context: Context, node: bound.Mine, settings: dict[str, Any]) -> B
         starts = mined.starts[first : first + _PATTERNS_PER_BATCH + 1]
         columns = {"support": np.diff(starts)}
         if "pattern" in node.columns:
-            columns["pattern"] = values.objects(list(mined.patterns.take(first + np.arange(len(starts) - 1)).graphs()))
+            columns["pattern"] = values.objects(deferred_graphs(mined.patterns, first, first + len(starts) - 1))
         if "graphs" in node.columns:
             context.runtime.reserve(40 * int(starts[-1] - starts[0]), "listing each pattern's graphs")
             ids = ids_of(graphs)[mined.graphs[starts[0] : starts[-1]]].tolist()
@@ -61,7 +62,9 @@ def _discover(context: Context, node: bound.Mine, settings: dict[str, Any]) -> B
     negative = _negative(context, settings.pop("negative", None))
     found = discover(context.collection(node.collection).whole(context.runtime), negative, settings, context.runtime)
     if node.compress_into is not None:
-        append(context, node.compress_into, found.compressed())
+        compressed = found.compressed()
+        kept = {name: column for name, column in compressed.properties.items() if name != "smiles"}  # no longer true
+        append(context, node.compress_into, compressed._replace(properties=kept))
     return Batch(len(found.columns["pattern"]), dict(found.columns)).pieces()
 
 

@@ -66,11 +66,11 @@ def _elements(context: Context, collection: Collection, table: str, references: 
 def elements(context: Context, type: Type, references: Array) -> Column:
     distinct, inverse = np.unique(references, return_inverse=True)
     missing = int(len(distinct) > 0 and distinct[0] < 0)
-    made = (
-        _elements(context, context.collection(type.collection), type.kind, distinct[missing:])
-        if len(distinct) > missing
-        else []
-    )
+
+    def read(collection: Collection, rows: Array | slice) -> Column:
+        return values.objects(_elements(context, collection, type.kind, distinct[missing:][rows]))
+
+    made = context.read(type.collection, distinct[missing:], read).tolist() if len(distinct) > missing else []
     return np.asarray(values.objects([None] * missing + made)[inverse])
 
 
@@ -79,7 +79,9 @@ def _lists(context: Context, type: Type, lists: Sequence[Sequence[int]]) -> list
     return [made[start:end] for start, end in pairwise(values.starts_of(list(map(len, lists))).tolist())]
 
 
-def _graphs(context: Context, collection: str, vertices: list[list[int]], edges: list[list[int]]) -> list[Graph]:
+def _graphs(
+    context: Context, collection: str, vertices: Sequence[Sequence[int]], edges: Sequence[Sequence[int]]
+) -> list[Any]:
     vertex_lists = _lists(context, Type("vertex", collection), [list(dict.fromkeys(each)) for each in vertices])
     edge_lists = _lists(context, Type("edge", collection), [list(dict.fromkeys(each)) for each in edges])
     return [assemble(*parts, {}) for parts in zip(vertex_lists, edge_lists, strict=True)]
@@ -110,8 +112,17 @@ def to_references(column: Column) -> Array:
 def subgraphs(
     context: Context, collection_name: str, pattern_edges: Sequence[bound.Edge], columns: list[Column]
 ) -> Column:
-    """Each match as a graph. `columns` has its vertices and then its named edges; an unnamed one brings all that fit."""
-    collection = context.collection(collection_name)
+    """Each match as a graph. `columns` has its vertices, then its named edges; an unnamed one brings all that fit."""
+
+    def read(collection: Collection, rows: Array | slice) -> Column:
+        return _subgraphs(context, collection, pattern_edges, [column[rows] for column in columns])
+
+    return context.read(collection_name, columns[0], read)
+
+
+def _subgraphs(
+    context: Context, collection: Collection, pattern_edges: Sequence[bound.Edge], columns: list[Column]
+) -> Column:
     named = [edge for edge in pattern_edges if edge.named]
     images, size = columns[: len(columns) - len(named)], len(columns[0])
     context.runtime.reserve(60 * bytes_of(columns), "returning matches as graphs")
@@ -127,13 +138,13 @@ def subgraphs(
             continue
         table = compiler_for(collection).edge_tests[edge.direction, edge.condition].table
         for part, rows in collection.parts(images[0][present]):
-            ends = (part.positions("vertex", images[end][present[rows]]) for end in (edge.source, edge.target))
-            found, positions = part.view().between(*ends, table)
+            sources, targets = (part.positions("vertex", images[end][present[rows]]) for end in edge[1:3])
+            found, positions = part.view().between(sources, targets, table)
             for row, reference in zip(
                 present[rows][found].tolist(), part.references("edge", positions).tolist(), strict=True
             ):
                 edges[row].append(reference)
-    made = _graphs(context, collection_name, [vertices[row] for row in present], [edges[row] for row in present])
+    made = _graphs(context, collection.name, [vertices[row] for row in present], [edges[row] for row in present])
     return values.assigned(values.nulls(size), present, values.objects(made))
 
 

@@ -141,7 +141,7 @@ def membership(left: Column, right: Column) -> Array:
         if left.dtype == np.int64 and len(left) > 500:
             return from_booleans(np.isin(left, [each for each in members if type(each) is int]))
         known = dict.fromkeys(members, 0)
-        truth = from_booleans(scalars.encode(left.tolist(), known, add=False) == 0)  # type: ignore[arg-type]
+        truth = from_booleans(scalars.encode(left.tolist(), known, add=False) == 0)
         truth[scalars.is_null(left)] = UNKNOWN
         return truth
     size = len(right) if len(left) == 1 else len(left)

@@ -10,13 +10,13 @@ import numpy as np
 
 from gdb.indexes.property import PropertyIndex
 from gdb.indexes.registry import find_index
-from gdb.language.syntax import VALUE, Expression, Source, Using, placed, reference
+from gdb.language.syntax import VALUE, Expression, Source, Using, error_at, placed, reference
 from gdb.matching.queries import among_kinds, compiler_for
 from gdb.matching.search import EdgeFilter, Problem, Steps, VertexFilter
 from gdb.model.errors import QueryError
 from gdb.model.pattern import Condition, Pattern
 from gdb.model.values import Array
-from gdb.planner import plan, strategies
+from gdb.planner import dominating, plan, strategies
 from gdb.planner.lookups import lookup_of, property_name
 from gdb.storage.collection import Collection
 from gdb.storage.part import Part
@@ -24,6 +24,7 @@ from gdb.storage.part import Part
 from .context import Batch, Context
 from .expressions import constant, passing, truth
 from .operators import TRUE
+from .similarity import SetSearch
 
 Lookups = dict[str, list[tuple[str, Any]]]  # by property: each operator with its value
 
@@ -113,8 +114,38 @@ class Prepared:
         self._lookups = {u: lookups(context, where, node.vertices[u]) for u, where in self.vertex_where.items()}
         self._ids = {u: ids for u, found in self._lookups.items() if (ids := listed_ids(found)) is not None}
         self._references: dict[int, Array] = {}
-        if self.using != "scan" and not node.fixed and not self._ids and (self.vertex_where or self.edge_where):
+        self.sets: SetSearch | None = None
+        self.set_costs: dict[str, float | str] = {}
+        anchored = bool(node.fixed or self._ids)
+        if self.using != "scan" and not anchored and not self.is_plain:
             self._consult_indexes()
+        if self.using == "dominating" or (self.using is None and self.vertex_where and not anchored):
+            self._consult_sets(using.strategy.at if using else 0)
+
+    def _consult_sets(self, at: int) -> None:
+        pattern, query = self.problem.pattern, self.problem.query
+        found = {
+            u: similar
+            for u, where in self.vertex_where.items()
+            for condition in where
+            if (similar := dominating.similar_of(condition, self.node.vertices[u]))
+        }
+        sets = SetSearch(self.context, self.collection, pattern, found, constant) if found else None
+        if self.using and sets is None:
+            raise error_at("dominating needs a condition like similarity(v.property, $set) >= 0.5 on a vertex", at)
+        if self.using and sets is not None and sets.unindexed:
+            raise error_at(f"dominating needs CREATE SET INDEX ON {self.collection.name} ({sets.unindexed[0]})", at)
+        if sets is not None:
+            vertices = int(self.collection.header.vertex_counts.sum())
+            start = min([test.share * vertices for test in query.vertex_tests] + [*map(len, self._references.values())])
+            cause = "there is no set index" if sets.unindexed else "no threshold rules a set out"
+            self.set_costs = {
+                "dominating": sets.cost if sets.dominating else cause,
+                "graphql": dominating.SCORE * start,
+            }
+            if self.using or sets.cost < dominating.SCORE * start:
+                self.sets = sets
+                self._references |= sets.candidates()
 
     def _fold(self, pattern: Pattern) -> Pattern:
         """Move the conditions on labels and traits into the pattern, where the verifier and the indexes see them."""
@@ -180,6 +211,8 @@ class Prepared:
         )
 
     def _vertices_passing(self, part: Part, u: int, loops: list[int], vertices: Array) -> Array:
+        if self.sets is not None:
+            vertices = vertices[self.sets.screen(u, part.references("vertex", vertices))]
         batch = Batch(len(vertices), {self.node.vertices[u]: part.references("vertex", vertices)})
         vertices = vertices[passing(self.context, self.vertex_where.get(u, ()), batch)]
         for e in loops:

@@ -134,7 +134,7 @@ def describe_copy(context: Context, new: bound.New, batch: Batch) -> Description
 def numbered(ids: Column, starts: Array) -> Column:
     """Vertex ids with the nulls filled in, graph by graph. Raises QueryError if one repeats within a graph."""
     if scalars.is_null(ids).all():
-        return np.arange(len(ids)) - np.repeat(starts[:-1], np.diff(starts))
+        return values.ranges(0 * starts[1:], np.diff(starts))
     return values.concatenate(
         [complete_ids("the new graph", some, some[:0], 0) for some in np.split(ids, starts[1:-1])]
     )

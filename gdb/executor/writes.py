@@ -182,7 +182,7 @@ def delete(context: Context, node: bound.Delete, rows: Batches) -> Batches:
 
 
 def _first_of_each(context: Context, node: bound.Insert, batch: Batch) -> Array:
-    """The rows that would insert different things. Several edges could overlap in other ways, so those go one by one."""
+    """The rows that would insert different things. Larger patterns could overlap, so they go one by one."""
     template = node.template
     keys = [evaluate(context, node.within, batch) >> 32] if node.within else []
     ends: list[Array] = []

@@ -48,6 +48,9 @@ def in_order(
     function: Callable[[Task], Outcome], tasks: Iterable[Task], runtime: Runtime
 ) -> Generator[Outcome, None, None]:
     """Like `map`, for a function that can be imported by name. Reads only a few tasks ahead."""
+    if runtime.pool.remote_map is not None:
+        yield from runtime.pool.remote_map(function, tasks, runtime)
+        return
     remaining = iter(tasks)
     first = list(islice(remaining, TASKS_PER_WORKER * runtime.threads))
     count = len(first) // TASKS_PER_WORKER

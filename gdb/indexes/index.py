@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any, ClassVar
 
 import numpy as np
 
-from gdb.kernels.rows import sort_rows
+from gdb.kernels.rows import group, sort_rows
 from gdb.kernels.runtime import Runtime
 from gdb.model.errors import QueryError, suggestion
-from gdb.model.values import Array
+from gdb.model.values import Array, Column
 from gdb.storage import keys
 from gdb.storage.catalog import IndexDefinition
 from gdb.storage.collection import Collection
-from gdb.storage.editing import ids_of, references_of
 from gdb.storage.keys import Area, Table
+from gdb.storage.network import Network
 from gdb.storage.postings import Postings
 from gdb.storage.segments import SEGMENT_BITS
 from gdb.storage.writer import Listener
+
+_VALUES_AT_ONCE = 1 << 15
 
 
 def check_names(settings: dict[str, Any], known: tuple[str, ...], statement: str) -> None:
@@ -72,25 +75,37 @@ class Index(Listener):
     def prefixes(self) -> list[bytes]:
         return [self.prefix(), *map(self.prefix, self.collection.windows())]
 
+    def _watched_references(self, table: str) -> Iterator[Array]:
+        collection = self.collection
+        for ids in map(collection.ids, collection.windows()):
+            if table == "graph":
+                yield ids << 32
+                continue
+            for part, _ in collection.parts(ids << 32):
+                positions = part.live(table) if isinstance(part, Network) else np.arange(part.size(table))
+                for first in range(0, len(positions), _VALUES_AT_ONCE):
+                    yield part.references(table, positions[first : first + _VALUES_AT_ONCE])
+
+    def stored_values(self) -> Iterator[tuple[Array, Column]]:
+        """Every element of the watched table, with its value."""
+        if self.watched is not None:
+            for references in self._watched_references(self.watched[0]):
+                self.runtime.control.check()
+                yield references, self.collection.values(*self.watched, references)
+
     def build(self) -> None:
         """Hear of all that is stored, as if it were being added."""
         collection = self.collection
         for window in collection.windows():
             self.window_added(window)
-        table, name = self.watched or ("", "")
-        for window in collection.windows() if table == "graph" else ():
-            references = collection.ids(window) << 32
-            self.values_changed(references, collection.values(table, name, references), added=True)
-        for batch in collection.batches(properties=False) if table != "graph" else ():
-            self.runtime.control.check()
-            ids = ids_of(batch)
-            large = collection.shapes(ids[:1])[0] == 2
-            if table:
-                network = collection.network(int(ids[0])) if large else None
-                references = network.references(table, network.live(table)) if network else references_of(batch, table)
-                self.values_changed(references, collection.values(table, name, references), added=True)
-            elif not large:
-                self.small_graphs_changed(None, batch, collection.segment(int(ids[0]) >> SEGMENT_BITS))
+            ids = collection.ids(window, collection.window(window).small)
+            for number, rows in group(ids, SEGMENT_BITS) if self.watched is None else ():
+                self.runtime.control.check()
+                self.small_graphs_changed(
+                    None, collection.segment_part(number).batch(ids[rows]), collection.segment(number)
+                )
+        for references, column in self.stored_values():
+            self.values_changed(references, column, added=True)
         self.flush()
 
 

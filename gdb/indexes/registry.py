@@ -15,11 +15,12 @@ from .gamma import GammaIndex
 from .index import Index
 from .path import PathIndex
 from .property import PropertyIndex
+from .sets import SetIndex
 
 SomeIndex = TypeVar("SomeIndex", bound=Index)
 
 KINDS: dict[str, type[Index]] = {
-    each.kind: each for each in (AlphaIndex, PathIndex, CanonicalIndex, GammaIndex, PropertyIndex)
+    each.kind: each for each in (AlphaIndex, PathIndex, CanonicalIndex, GammaIndex, PropertyIndex, SetIndex)
 }
 DEFAULT_KINDS = ("alpha", "path", "canonical")
 

@@ -59,6 +59,10 @@ cdef class Fingerprinter:
         self.budget = 12 * width
         self.tallies.resize(1024)
 
+    cdef inline int join(self, u64 vertex, u64 neighbour, u32 step) except -1 nogil:
+        self.arcs.push_back(vertex << 43 | neighbour << 32 | step)
+        return 0
+
     cdef inline size_t slot_of(self, u64 path) noexcept nogil:
         cdef size_t mask = self.tallies.size() - 1, slot = path & mask
         while self.tallies[slot].count and self.tallies[slot].path != path:
@@ -95,6 +99,7 @@ cdef class Fingerprinter:
         cdef u32 start, vertex, step, slot
         cdef int depth
         cdef u64 arc, label
+        cdef bint full
         sort(self.arcs.begin(), self.arcs.end())
         self.arcs.erase(unique(self.arcs.begin(), self.arcs.end()), self.arcs.end())  # parallel edges count once
         self.starts.assign(size + 1, 0)
@@ -113,7 +118,8 @@ cdef class Fingerprinter:
             self.visited[start] = True
             while depth >= 0 and steps <= self.budget:
                 here = &path[depth]
-                if here.next_arc == self.starts[here.vertex + 1] or (<u32>depth + 1 == self.longest and here.lowest != start):
+                full = <u32>depth + 1 == self.longest  # it can now only close a ring
+                if here.next_arc == self.starts[here.vertex + 1] or (full and here.lowest != start):
                     self.visited[here.vertex] = False
                     depth -= 1
                     continue
@@ -124,7 +130,7 @@ cdef class Fingerprinter:
                 if vertex == start and here.lowest == start:
                     if (depth >= 2 and path[1].vertex < here.vertex) or (depth == 0 and self.shortest == 1):
                         self.note(~(here.bag + mix(~<u64>(step // 3))), row)
-                if self.visited[vertex] or <u32>depth + 1 == self.longest:
+                if self.visited[vertex] or full:
                     continue
                 label = self.labels[vertex]
                 depth += 1
@@ -163,9 +169,7 @@ cdef class Fingerprinter:
                 for vertex in range(graph.size):
                     self.labels.push_back(mix(label[graph.atoms[vertex].kind] + 1) | 1)
                     for arc in range(graph.atoms[vertex].first_arc, graph.atoms[vertex + 1].first_arc):
-                        self.arcs.push_back(
-                            <u64>vertex << 43 | <u64>neighbour_of(graph.arcs[arc]) << 32 | step[code_of(graph.arcs[arc])]
-                        )
+                        self.join(vertex, neighbour_of(graph.arcs[arc]), step[code_of(graph.arcs[arc])])
                 if not self.walk(out + i * words):
                     memset(out + i * words, 0, 8 * words)
                     out[i * words] = 1
@@ -177,14 +181,16 @@ cdef class Fingerprinter:
     def of_query(self, Query query not None):
         """The features of the part of `query` that is certain, as a row, and whether every path was seen."""
         cdef size_t u
+        cdef int label
         cdef Bond bond
         row = np.zeros(self.width // 64, np.uint64)
         self.labels.clear()
         self.arcs.clear()
         for u in range(query.shape.vertices.size()):
-            self.labels.push_back(mix(query.shape.vertices[u].label + 1) | 1 if query.shape.vertices[u].label >= 0 else 0)
+            label = query.shape.vertices[u].label
+            self.labels.push_back(mix(label + 1) | 1 if label >= 0 else 0)
         for bond in query.shape.bonds:
             if bond.check.label >= 0 and self.labels[bond.source] and self.labels[bond.target]:
-                self.arcs.push_back(<u64>bond.source << 43 | <u64>bond.target << 32 | <u32>bond.check.label)
-                self.arcs.push_back(<u64>bond.target << 43 | <u64>bond.source << 32 | reversed_step(bond.check.label))
+                self.join(bond.source, bond.target, bond.check.label)
+                self.join(bond.target, bond.source, reversed_step(bond.check.label))
         return row, bool(self.walk(<u64*>address(row, 8)))

@@ -8,7 +8,7 @@ from .arrays cimport address, copied, i64, mix, u32, u64
 import numpy as np
 
 cdef enum:
-    MOST_WORDS = 8  # in a row that is sorted
+    MOST_WORDS = 16  # in a row that is sorted
     FEW_ROWS = 24
 
 

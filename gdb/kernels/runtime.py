@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, TypeVar
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from gdb.model import limits
 from gdb.model.errors import QueryError
@@ -27,6 +27,7 @@ class Pool:
         self.threads = threads or available or 1
         self._executor: ThreadPoolExecutor | None = None
         self._lock = threading.Lock()
+        self.remote_map: Callable[..., Iterator[Any]] | None = None  # a cluster, in place of worker processes
 
     def submit(self, task: Callable[[], None]) -> Future[None]:
         with self._lock:

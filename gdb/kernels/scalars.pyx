@@ -118,7 +118,7 @@ def compare(str operator, list left, list right):
 
 
 cpdef object key_of(value):
-    """A dictionary key that is equal for values that group together. A stored element's is its `_place`."""
+    """A stored element's key is its `_place`."""
     cdef type kind = type(value)
     if kind is str or kind is int or value is None:
         return value

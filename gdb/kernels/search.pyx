@@ -286,7 +286,8 @@ cdef class Worker:
     cdef inline size_t values_below(self, u32 w, u32 u, u32 position) noexcept nogil:
         """How much of the domain of `w` lies below the mate of `u` at `position`."""
         if self.nodes[w].twin != self.nodes[u].twin:
-            position = count_below(self.nodes[w].mates.data(), self.nodes[w].mates.size(), self.nodes[u].mates[position])
+            position = self.nodes[u].mates[position]
+            position = count_below(self.nodes[w].mates.data(), self.nodes[w].mates.size(), position)
         if self.domains[w].size == 0 or self.domains[w].values[0] >= position:
             return 0
         if self.is_range(&self.domains[w]):

@@ -39,7 +39,7 @@ ELEMENT_KINDS = ("graph", "vertex", "edge")
 
 
 class Expression(NamedTuple):
-    """`value` is a literal's value; the name of a variable, parameter, property or function; a map's keys; a subquery."""
+    """`value` is a literal, the name of a variable, parameter, property or function, a map's keys, or a subquery."""
 
     operator: str
     operands: tuple[Expression, ...]

@@ -7,14 +7,13 @@ private folder of the user's, in a form that runs no code when it is read.
 from __future__ import annotations
 
 import contextlib
+import importlib
 import marshal
 import os
 import sys
 import zlib
 from functools import cache
 from typing import NamedTuple
-
-from gdb import grammar
 
 END = "$END"
 KEEP, DROP, SPLICE, ABSENT = range(4)  # what a rule does with each of its symbols
@@ -64,7 +63,7 @@ def _generate(source: str) -> Tables:
 
 @cache
 def tables() -> Tables:
-    with open(os.path.join(os.path.dirname(grammar.__file__), "gamma.lark"), "rb") as file:
+    with open(os.path.join(importlib.import_module("gdb.grammar").__path__[0], "gamma.lark"), "rb") as file:
         source = file.read()
     folder = os.path.join(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "gammadb")
     path = os.path.join(folder, f"grammar-1-{zlib.crc32(source):08x}-{sys.implementation.cache_tag}")

@@ -95,7 +95,7 @@ class Container:
     def holds(self, collection: Collection, ids: Array) -> Array:
         """The same for graphs of any size, by the GraphQL search."""
         sizes = collection.counts("vertex", ids)
-        found = sizes == 0
+        found: Array = sizes == 0
         possible = np.flatnonzero((sizes > 0) & (sizes <= self._graph.size("vertex")))
         if np.any(sizes[possible] > limits.PATTERN_VERTICES):
             raise QueryError(

@@ -187,7 +187,7 @@ class Matcher:
         else:
             workers += [kernel.Worker(search) for _ in range(self._runtime.threads - len(workers))]
             self._runtime.map(lambda worker: worker.run(rows, -1), workers)
-        return search.pending or any([worker.active for worker in workers])
+        return search.pending or any(worker.active for worker in workers)
 
     def count(self, limit: int | None = None) -> int:
         """Counts stop at 2**63."""

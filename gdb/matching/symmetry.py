@@ -7,7 +7,7 @@ condition are broken during the search, by making images ascend. If the shape ha
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Sequence, Set
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +41,7 @@ def _numbered(keys: Sequence[Hashable]) -> list[int]:
     return [numbers.setdefault(key, len(numbers)) for key in keys]
 
 
-def _chain(colours: list[int], edges: set[tuple[int, ...]], runtime: Runtime) -> list[tuple[int, list[int]]]:
+def _chain(colours: list[int], edges: Set[tuple[int, ...]], runtime: Runtime) -> list[tuple[int, list[int]]]:
     sources, targets, directed, edge_colours = np.array(sorted(edges), dtype=np.int64).reshape(-1, 4).T
     return stabiliser_chain(np.array(colours), sources, targets, edge_colours, directed, runtime)
 
@@ -84,7 +84,7 @@ def symmetry_of(
         repeats = False
     else:
         bare = {(*pair, frozenset(pair[:2]) in named_pairs) for pair in pairs}
-        shape = _chain(_overlap_classes(query), bare, runtime)  # type: ignore[arg-type]
+        shape = _chain(_overlap_classes(query), bare, runtime)
         repeats = math.prod(len(o) + 1 for _, o in shape) != math.prod(len(o) + 1 for _, o in chain)
     return Symmetry(tuple((base, other) for base, orbit in chain for other in orbit), repeats)
 

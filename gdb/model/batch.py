@@ -31,7 +31,7 @@ class Elements(NamedTuple):
 
     def offsets(self) -> Array:
         """For each element, its position within its graph."""
-        return np.arange(len(self.kind)) - np.repeat(self.starts[:-1], self.counts())
+        return values.ranges(np.zeros(len(self.starts) - 1, dtype=np.int64), self.counts())
 
     def select(self, rows: Array, starts: Array) -> Elements:
         return Elements(starts, self.kinds, self.kind[rows], _take(self.properties, rows))

@@ -99,4 +99,4 @@ def starts_of(counts: Array | Sequence[int]) -> Array:
 def ranges(firsts: Array, counts: Array) -> Array:
     """The runs firsts[i], firsts[i] + 1, ... of counts[i] numbers each, end to end."""
     starts = starts_of(counts)
-    return np.arange(starts[-1]) + np.repeat(firsts - starts[:-1], counts)
+    return np.asarray(np.arange(starts[-1]) + np.repeat(firsts - starts[:-1], counts))

@@ -69,7 +69,7 @@ class MatchPlanner:
         if ready:
             self._nodes.append(plan.Filter(ready))
 
-    def plan(self) -> list[plan.Node]:
+    def nodes(self) -> list[plan.Node]:
         match = self._match
         if match.source is not None:
             search = plan.Search(match.collection, match.source, within=match.within, graph=match.graph)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from gdb.language import bound
 from gdb.language.syntax import Containment, Expression, Item, Source
@@ -102,15 +102,19 @@ def _window(skip: Expression | None, limit: Expression | None) -> str:
     return "".join(f" {word} {text_of(each)}" for word, each in (("SKIP", skip), ("LIMIT", limit)) if each is not None)
 
 
+def _where(conditions: Sequence[Expression]) -> str:
+    return f" WHERE {_listed(conditions, ' AND ')}" if conditions else ""
+
+
 def _line(node: plan.Node) -> str:
     if isinstance(node, plan.Find):
         test = f" {_containment(node.containment)}" if node.containment else ""
-        return f"Find {node.variable} IN {node.collection}{test}{' WHERE ' * bool(node.where)}{_listed(node.where, ' AND ')}"
+        return f"Find {node.variable} IN {node.collection}{test}{_where(node.where)}"
     if isinstance(node, plan.Search):
         where = [*node.graph_where, *(each for _, some in node.vertex_where + node.edge_where for each in some)]
         start = f" FROM {_listed(vertex for _, vertex in node.fixed)}" if node.fixed else ""
         flags = "INDUCED " * node.induced + "DISTINCT " * node.distinct
-        return f"Search {flags}{_pattern(node)} IN {node.collection}{start}{' WHERE ' * bool(where)}{_listed(where, ' AND ')}"
+        return f"Search {flags}{_pattern(node)} IN {node.collection}{start}{_where(where)}"
     if isinstance(node, plan.Expand):
         least, most = node.edge.hops or (1, 1)
         manner = "every path" if node.edge.named and not node.edge.shortest else "breadth first"
@@ -145,7 +149,8 @@ def _line(node: plan.Node) -> str:
     elif isinstance(node, bound.Insert | bound.InsertGraph | bound.Construct):
         details = f"INTO {node.collection}"
     elif isinstance(node, bound.Mine):
-        details = f"{'frequent subgraphs (gSpan)' if node.method == 'mine' else 'substructures (SUBDUE)'} IN {node.collection}"
+        method = "frequent subgraphs (gSpan)" if node.method == "mine" else "substructures (SUBDUE)"
+        details = f"{method} IN {node.collection}"
     return f"{type(node).__name__} {details}".rstrip()
 
 

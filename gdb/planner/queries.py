@@ -59,10 +59,10 @@ class _Planner:
 
     def _subplan(self, match: bound.Match, known: set[str]) -> plan.Plan:
         match = self._subqueries(match._replace(distinct=False))
-        return first_match_only(tuple(MatchPlanner(match, known, self._hidden, True).plan()))
+        return first_match_only(tuple(MatchPlanner(match, known, self._hidden, True).nodes()))
 
     def _match(self, match: bound.Match) -> list[plan.Node]:
-        nodes = MatchPlanner(match, self._known, self._hidden, bool(self.nodes)).plan()
+        nodes = MatchPlanner(match, self._known, self._hidden, bool(self.nodes)).nodes()
         self._known.update(name for name, _ in match.added)
         return nodes
 

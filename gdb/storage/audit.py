@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import bisect
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import lmdb
 
@@ -16,14 +16,6 @@ from .transaction import Transaction, failure
 _CACHE_BYTES = 128 << 20
 
 
-def _is_intact(key: bytes, raw: memoryview) -> bool:
-    try:
-        records.decode(key, raw)
-    except (StorageError, ValueError):
-        return False
-    return True
-
-
 class Audit(Transaction):
     """The state of another transaction, read from the file anew and never from the shared cache."""
 
@@ -31,20 +23,21 @@ class Audit(Transaction):
 
     def __init__(self, transaction: Transaction) -> None:
         super().__init__(transaction.handle, Cache(_CACHE_BYTES))
+        self.check = transaction.check
         self.reached: set[bytes] = set()
 
     def _raw(self, key: bytes) -> memoryview | None:
         self.reached.add(key)
         return super()._raw(key)
 
-    def scan(self, check: Callable[[], None]) -> Iterator[tuple[bytes, str | None]]:
+    def scan(self) -> Iterator[tuple[bytes, str | None]]:
         """Every key, with what is wrong with its record, if anything."""
         try:
             with self.handle.cursor() as cursor:
                 for stored_key, raw in cursor:
-                    check()
+                    self.check()
                     key = bytes(stored_key)
-                    if not _is_intact(key, raw):
+                    if not records.is_intact(key, raw):
                         yield key, "its checksum is wrong"
                     elif self.handle.get(key) is None:
                         yield key, "a search by its key does not find it"
@@ -61,6 +54,7 @@ class Scratch(Transaction):
 
     def __init__(self, under: Transaction, prefixes: tuple[bytes, ...]) -> None:
         super().__init__(under.handle, under.cache)
+        self.check = under.check
         self._under, self._prefixes = under, prefixes
         self._records: dict[bytes, bytes] = {}
         self._keys: list[bytes] = []

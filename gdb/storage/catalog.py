@@ -40,6 +40,7 @@ class Header(NamedTuple):
     properties: dict[str, dict[str, list[str]]] = {}  # noqa: RUF012  table -> name -> the types ever stored
     next_index: int = 0
     indexes: tuple[IndexDefinition, ...] = ()
+    first_id: int = 1  # higher in a shard, whose ids go on from those of the shard before
 
 
 def read_catalog(transaction: Transaction) -> Catalog:

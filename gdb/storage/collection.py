@@ -71,7 +71,8 @@ class Collection:
         self._vocabulary = vocabulary or self._vocabulary
 
     def windows(self) -> range:
-        return range((self.header.next_id - 1) // WINDOW + 1 if self.header.next_id > 1 else 0)
+        first_id, next_id = self.header.first_id, self.header.next_id
+        return range(first_id // WINDOW, (next_id - 1) // WINDOW + 1) if next_id > first_id else range(0)
 
     def window_prefix(self, number: int) -> bytes:
         return keys.owner(self.number, Area.WINDOW, number)
@@ -93,7 +94,7 @@ class Collection:
     def shapes(self, ids: Array) -> Array:
         """For each id: 0 if there is no such graph, 1 for a small one and 2 for a large one."""
         shapes = np.zeros(len(ids), dtype=np.int8)
-        known = np.flatnonzero((ids > 0) & (ids < self.header.next_id))
+        known = np.flatnonzero((ids >= self.header.first_id) & (ids < self.header.next_id))
         for number, rows in group(ids[known] // WINDOW, 0):
             window, places = self.window(number), ids[known[rows]] % WINDOW
             shapes[known[rows]] = has_bits(window.small, places) + 2 * has_bits(window.large, places)
@@ -145,7 +146,7 @@ class Collection:
         return self.transaction.load(segment_key(self.number, Table.GRAPH_PROPERTIES, number), PropertyPage)
 
     def graph_page_size(self, number: int) -> int:
-        """A page has a value for each id so far. Id 0 does not exist, and repeats the value of id 1."""
+        """A page has a value for each id so far. The places before the first id repeat its value."""
         return max(0, min(GRAPHS, self.header.next_id - number * GRAPHS))
 
     def kinds(self, table: str, references: Array) -> Array:

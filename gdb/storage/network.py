@@ -157,8 +157,7 @@ class Network(Part):
         return np.sort(found.astype(np.uint32))
 
     def live(self, table: str) -> Array:
-        everything = np.arange(self.size(table))
-        return everything[self.kinds(table, everything) != DELETED]
+        return np.flatnonzero(self.kinds(table, np.arange(self.size(table))) != DELETED)
 
     def _properties(self, table: str, positions: Array) -> dict[str, Column]:
         numbers = range(-(-self.size(table) >> PAGE_BITS[table]))

@@ -58,7 +58,7 @@ def alpha_keys(vocabulary: Vocabulary, edge_kinds: Array, source_kinds: Array, t
     labels, steps = vocabulary.vertices.labels.astype(np.uint64), vocabulary.edges.steps[::2].astype(np.uint64)
     if len(labels) ** 2 * len(steps) < len(edge_kinds):  # cheaper to work out every possible key
         table = alpha_key(labels[:, None, None], steps[None, :, None], labels[None, None, :]).ravel()
-        return np.take(table, (source_kinds * len(steps) + edge_kinds) * len(labels) + target_kinds)
+        return np.asarray(table[(source_kinds * len(steps) + edge_kinds) * len(labels) + target_kinds])
     return np.asarray(alpha_key(labels[source_kinds], steps[edge_kinds], labels[target_kinds]))
 
 

@@ -23,7 +23,7 @@ ONES = (1 << 64) - 1
 Row = tuple[int, ...]
 
 
-class _Page(NamedTuple):
+class Page(NamedTuple):
     previous: Row | None
     last: Row
     rows: Array
@@ -33,13 +33,13 @@ class _Page(NamedTuple):
         return self.rows.nbytes + 500
 
 
-def _decode(payload: list[Any]) -> _Page:
+def _decode(payload: list[Any]) -> Page:
     previous, last, halves = payload
     columns = records.arrays(halves)
     rows = np.empty((len(columns[0]), len(columns)), dtype=np.uint32)
     for position, column in enumerate(columns):
         rows[:, position] = column
-    return _Page(previous and tuple(previous), tuple(last), rows.view(np.uint64))
+    return Page(previous and tuple(previous), tuple(last), rows.view(np.uint64))
 
 
 def _rows_through(rows: Array, bound: Row) -> int:
@@ -58,7 +58,9 @@ def pairs(first: Array, second: Array) -> Array:
 
 
 class Postings:
-    def __init__(self, transaction: Transaction, prefix: bytes, words: int = 2) -> None:
+    def __init__(self, transaction: Transaction, prefix: bytes, words: int = 2, key_words: int | None = None) -> None:
+        """If the first `key_words` of a row are unique, a row stays in its page when its other words change."""
+        self._key_words = key_words or words
         self._transaction = transaction
         self._prefix = prefix
         self._words = words
@@ -67,7 +69,7 @@ class Postings:
     def create(self) -> None:
         self._write(None, (ONES,) * self._words, self.none)
 
-    def _page_for(self, row: Row, after: bool = False) -> _Page:
+    def page_for(self, row: Row, after: bool = False) -> Page:
         """The page that would hold `row`, or the one after it."""
         start = keys.fence(self._prefix, row) + (b"\x00" if after else b"")
         key = self._transaction.seek(start)
@@ -83,11 +85,11 @@ class Postings:
         """The rows from `low` to `high`, both included, a page at a time. A bound may give only its first words."""
         low += (0,) * (self._words - len(low))
         high += (ONES,) * (self._words - len(high))
-        page = self._page_for(low)
+        page = self.page_for(low)
         rows = page.rows[rows_below(page.rows, low) :]
         while page.last < high:
             yield rows
-            page = self._page_for(page.last, after=True)
+            page = self.page_for(page.last, after=True)
             rows = page.rows
         yield rows[: _rows_through(rows, high)]
 
@@ -108,9 +110,9 @@ class Postings:
         while len(firsts):
             first = int(firsts[0])
             if page is not None and page.last[0] == first:
-                page = self._page_for(page.last, after=True)
+                page = self.page_for(page.last, after=True)
             else:
-                page = self._page_for((first,) + (0,) * (self._words - 1))
+                page = self.page_for((first,) + (0,) * (self._words - 1))
             column, end = page.rows[:, 0], np.uint64(page.last[0])
             here = firsts[: firsts.searchsorted(end, "right")]
             starts = column.searchsorted(here)
@@ -120,18 +122,18 @@ class Postings:
             )
             if min(page.last) == ONES:
                 break
-            firsts = firsts[firsts.searchsorted(end) :]
+            firsts = firsts[firsts.searchsorted(end, "right" if min(page.last[1:]) == ONES else "left") :]
         return found[-1] if len(found) == 2 else np.concatenate(found)
 
     def change(self, removed: Array, added: Array) -> None:
         """Remove some sorted rows, then add others."""
         while len(removed) or len(added):
-            page = self._page_for(min(tuple(rows[0].tolist()) for rows in (removed, added) if len(rows)))
+            page = self.page_for(min(tuple(rows[0].tolist()) for rows in (removed, added) if len(rows)))
             gone, new = _rows_through(removed, page.last), _rows_through(added, page.last)
             rows = merge_rows(page.rows, removed[:gone], added[:new])
             removed, added = removed[gone:], added[new:]
             if len(rows) == 0 and min(page.last) != ONES:
-                following = self._page_for(page.last, after=True)
+                following = self.page_for(page.last, after=True)
                 self._transaction.delete(keys.fence(self._prefix, page.last))
                 self._write(page.previous, following.last, following.rows)
                 continue
@@ -139,7 +141,7 @@ class Postings:
             pieces = -(-len(rows) // PAGE_ROWS)
             for piece in range(1, pieces):
                 part = rows[(piece - 1) * len(rows) // pieces : piece * len(rows) // pieces]
-                last = tuple(part[-1].tolist())
+                last = tuple(part[-1, : self._key_words].tolist()) + (ONES,) * (self._words - self._key_words)
                 self._write(previous, last, part)
                 previous = last
             self._write(previous, page.last, rows[(pieces - 1) * len(rows) // max(pieces, 1) :])

@@ -26,11 +26,14 @@ def encode(key: bytes, payload: object) -> bytes:
     return _START + checksum(key, body).to_bytes(8, "big") + body
 
 
+def is_intact(key: bytes, raw: bytes | memoryview) -> bool:
+    return raw[:HEAD_BYTES] == _START + checksum(key, raw[HEAD_BYTES:]).to_bytes(8, "big")
+
+
 def decode(key: bytes, raw: bytes | memoryview) -> Any:
-    body = raw[HEAD_BYTES:]
-    if raw[:HEAD_BYTES] != _START + checksum(key, body).to_bytes(8, "big"):
+    if not is_intact(key, raw):
         raise damaged(key, "its checksum is wrong")
-    return msgpack.unpackb(body)
+    return msgpack.unpackb(raw[HEAD_BYTES:])
 
 
 def arrays(payload: list[bytes]) -> list[values.Array]:

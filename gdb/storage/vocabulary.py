@@ -54,7 +54,7 @@ class Kinds:
     @cached_property
     def steps(self) -> Array:
         """For each arc code: three times its label, plus 1 if outgoing or 2 if incoming."""
-        return (3 * self.labels[:, None] + self.directed[:, None] * np.array([1, 2])).astype(np.uint32).ravel()
+        return np.asarray(3 * self.labels[:, None] + self.directed[:, None] * np.array([1, 2]), np.uint32).ravel()
 
     @cached_property
     def trait_names(self) -> set[str]:

@@ -47,7 +47,7 @@ class Listener:
         """The watched property gained these values, or lost them."""
 
     def edges_added(self, sources: Array, targets: Array) -> None:
-        """Vertices, by reference, have become neighbours. It is told of their values first."""
+        """Vertices of a large graph, by reference, have become neighbours. Other edges come with new values."""
 
     def flush(self) -> None:
         """Write what was held back."""
@@ -160,10 +160,11 @@ class Writer:
         self.note_properties("graph", batch.properties)
         for number, rows in group(ids, SEGMENT_BITS):
             first = int(ids[rows][0]) % GRAPHS
-            page = self.collection.graph_page(number) if first > (number == 0) else EMPTY_PAGE
+            opening = ids[rows][0] == self.collection.header.first_id
+            page = self.collection.graph_page(number) if first and not opening else EMPTY_PAGE
             columns = {}
             for name, column in batch.properties.items():
-                before = column[rows][:1] if (number, first) == (0, 1) else page.column(name, first)[:first]
+                before = column[rows][:1].repeat(first) if opening else page.column(name, first)[:first]
                 columns[name] = values.concatenate([before, column[rows]])
             if columns or page is EMPTY_PAGE:
                 key = segment_key(self.collection.number, Table.GRAPH_PROPERTIES, number)
@@ -220,9 +221,6 @@ class Writer:
             self.count(table, elements_of(batch, table).kind, 1 if added else -1)
             if any(self.watching(table)):
                 self.tell_values(table, references_of(batch, table), added)
-        for listener, _ in self.watching("vertex") if added else ():
-            firsts = ids_of(batch)[batch.edges.owners()] << 32
-            listener.edges_added(firsts + batch.sources, firsts + batch.targets)
 
     def _mark(self, ids: Array, shape: str, present: bool) -> None:
         number = int(ids[0]) // WINDOW
