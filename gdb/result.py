@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Generator, Iterator
 from functools import lru_cache
-from typing import Any, ClassVar, SupportsIndex
+from itertools import chain, islice
+from typing import TYPE_CHECKING, Any, ClassVar, SupportsIndex
 
 from gdb.model import values
 from gdb.model.errors import Error, suggestion
 from gdb.model.values import Column
 
+if TYPE_CHECKING:
+    from gdb.model.pictures.picture import Picture
+
 Stream = Generator[list[Column], None, None]
+
+_NOTEBOOK_ROWS = 20
 
 
 class Row(tuple[Any, ...]):
@@ -57,7 +64,7 @@ def _copied(value: Any) -> Any:
 
 
 class Result:
-    """Iterating streams the rows and forgets them. The other methods read the rest and keep it, so they can be repeated.
+    """Iterating streams the rows and forgets them. `rows` and the `to_` methods keep the rest, so they can be repeated.
 
     `warnings` and `stats` are complete once the rows are read.
     """
@@ -70,6 +77,8 @@ class Result:
         self._ahead: list[list[Column]] = []  # batches that are read but not yet handed out
         self._current: Iterator[Row] = iter(())
         self._kept = False
+        self._first: list[Column] | None = None  # the first batch stays, for pictures
+        self._count = 0  # of the rows that the stream has given
         self._revisit: Callable[[], Any] | None = None
         self._failure: BaseException | None = None
 
@@ -83,6 +92,8 @@ class Result:
                     self._stream = None
                 else:
                     self._ahead.append(batch)
+                    self._first = self._first or batch
+                    self._count += len(batch[0])
         except BaseException as error:
             self._stream = None
             self._failure = error if isinstance(error, Exception) else Error("the statement was interrupted")
@@ -143,6 +154,46 @@ class Result:
         from gdb.formats import frames
 
         return frames.to_arrow(self.columns, self._arrays())
+
+    def _opening(self, most: int) -> tuple[list[Row], bool]:
+        """Up to `most` of the first rows, whether or not they have been read, and whether there may be others."""
+        if self._stream is not None and self._count <= most:
+            self._read_ahead(len(self._ahead) + 1)
+        unread = self._ahead[1:] if self._ahead and self._ahead[0] is self._first else []
+        batches = ([column[:most] for column in batch] for batch in ([self._first, *unread] if self._first else ()))
+        rows = list(islice(chain.from_iterable(map(self._rows_of, batches)), most))
+        return rows, self._stream is not None or self._failure is not None or self._count > len(rows)
+
+    def draw(self, path: str | os.PathLike[str] | None = None, limit: int = 24) -> Picture:
+        """A picture of the first `limit` rows, which a notebook shows. With a `path` (.svg, .png or .html) it is saved.
+
+        A FIND or a MATCH is run again on the database as it is now, to highlight what it matched.
+        """
+        from gdb.executor import drawing
+        from gdb.model.pictures import panels
+
+        panels.check_limit(limit)
+        picture = None
+        if self._revisit is not None:
+            with self._revisit() as (context, statement, bind):
+                if drawing.is_search(statement):
+                    picture = drawing.draw_query(context, statement, bind, limit)
+        if picture is None:
+            rows, more = self._opening(limit)
+            picture = drawing.draw_rows([dict(zip(self.columns, row, strict=True)) for row in rows], limit, more)
+        if path is not None:
+            picture.save(path)
+        return picture
+
+    def _repr_html_(self) -> str:
+        from gdb.model.pictures import notebook
+
+        rows, more = self._opening(_NOTEBOOK_ROWS)
+        count = f"{len(rows)} row{'' if len(rows) == 1 else 's'}"
+        if more:
+            count = f"The first {count}" + ("" if self._stream or self._failure else f" of {self._count:,}")
+        notes = [count if self.columns else "Done", *(f"Warning: {warning}" for warning in self.warnings)]
+        return notebook.table(self.columns, rows, notes)
 
     def close(self) -> None:
         """Give up the rows that are not read yet, and with them the snapshot."""

@@ -43,9 +43,8 @@ class Names:
         """Labels or properties of the collections that the statement names, or else the current one, or else all."""
         known, current = self.collections(), self._database.current_collection
         named = [name for name in known if f"IN {editing.name_text(name)}".lower() in statement.lower()]
-        described = (
-            self._rows(f"DESCRIBE {editing.name_text(name)}") for name in named or {current} & {*known} or known
-        )
+        chosen = named or [name for name in known if name == current] or known
+        described = (self._rows(f"DESCRIBE {editing.name_text(name)}") for name in chosen)
         return [row[1] for rows in described for row in rows if row[0].endswith(kind)]
 
 

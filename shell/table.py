@@ -12,6 +12,12 @@ from .terminal import clipped, paint, size_of, width_of
 
 Chunks: TypeAlias = Iterator[Sequence[Sequence[Any]]]  # none of them is empty
 
+
+class _Null(str):
+    """So that it can look unlike the text 'null'."""
+
+
+_NULL = _Null("null")
 _NARROWEST = 8  # a column that must be cut to less is unreadable
 _WIDEST_PADDING = 120  # outside a terminal, longer values overflow, so that one of them does not pad every line
 
@@ -41,6 +47,7 @@ class _Layout:
         self.was_cut = False
         is_unicode = (stream.encoding or "utf").lower().startswith("utf")
         bar, self._rule, self._cross, self._ellipsis = "│─┼…" if is_unicode else "|-+~"
+        self._null = paint(_NULL, "dim", stream)
         self._bar = f" {paint(bar, 'dim', stream)} "
 
     def _cell(self, text: str, width: int, numeric: bool) -> str:
@@ -48,6 +55,7 @@ class _Layout:
         if used > width and self.cuts:
             text = clipped(text, width - 1) + self._ellipsis
             used, self.was_cut = width_of(text), True
+        text = self._null if text is _NULL else text
         return " " * (width - used) + text if numeric else text + " " * (width - used)
 
     def line(self, cells: Sequence[str]) -> str:
@@ -68,7 +76,7 @@ def table(columns: Sequence[str], chunks: Chunks, stream: TextIO) -> Iterator[st
     needed = list(map(width_of, names))
     layout = _Layout(names, numeric, needed, size is not None and len(columns) > 1, stream)
     for number, rows in enumerate(itertools.chain([first], chunks)):
-        cells = [list(map(cell_text, row)) for row in rows]
+        cells = [[_NULL if value is None else cell_text(value) for value in row] for row in rows]
         needed = [max(width, max((width_of(row[at]) for row in cells), default=0)) for at, width in enumerate(needed)]
         if size is None:
             widths = [min(width, _WIDEST_PADDING) for width in needed]

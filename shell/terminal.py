@@ -73,7 +73,12 @@ def clipped(text: str, width: int) -> str:
 
 def report(kind: str, message: str) -> None:
     """`kind` is "error", "warning" or "note"."""
-    print(paint(f"{kind}:", kind, sys.stderr), editing.visible(message), file=sys.stderr, flush=True)
+    text = f"{kind}: {editing.visible(message)}"
+    if (size := size_of(sys.stderr)) and len(text) > size.columns:
+        import textwrap
+
+        text = textwrap.fill(text, size.columns, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False)
+    print(paint(f"{kind}:", kind, sys.stderr) + text[len(kind) + 1 :], file=sys.stderr, flush=True)
 
 
 def report_error(error: gdb.Error, statement: str, script: str | None, line: int, indent: str) -> None:

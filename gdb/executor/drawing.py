@@ -139,9 +139,8 @@ def _first_matches(context: Context, statement: Statement, bind: Binding, graph:
             flags = frozenset(["induced"] if test.induced else [])
             match = syntax.Match(test.at, False, flags, test.pattern, collection, variable, None)
             clauses, _ = _widened(bind(statement._replace(body=(only, match))))
-            assert isinstance(last := clauses[-1], Projection)
-            for row in _rows(context, [*clauses[:-1], last._replace(items=last.items[-1:])], 1):
-                yield from row.values()
+            for row in _rows(context, clauses, 1):
+                yield row.popitem()[1]
 
 
 class _Marks:
@@ -207,8 +206,8 @@ def _panel(context: Context, stored: _Stored, marks: _Marks) -> Panel:
     is_molecule = collection.values("graph", "smiles", ids << 32)[0] is not None
     size = collection.counts("vertex", ids)[0]
     if marks.vertices and size > (MOST_VERTICES if is_molecule else _WHOLE_VERTICES):
-        name = (f"graph {stored.id}",) if collection.header.graphs > 1 else ()
-        return _around(context, stored.collection, marks)._replace(caption=name)
+        number = (f"graph {stored.id}",) if collection.header.graphs > 1 else ()
+        return _around(context, stored.collection, marks)._replace(caption=number)
     graph = elements(context, Type("graph", stored.collection), ids << 32)[0]
     part = next(collection.parts(ids << 32))[0]
 

@@ -4,10 +4,14 @@ from __future__ import annotations
 
 import importlib
 import operator
+import os
 from collections.abc import Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from .errors import InputError
+
+if TYPE_CHECKING:
+    from .pictures.picture import Picture
 
 VertexId: TypeAlias = int | str
 
@@ -110,6 +114,16 @@ class Graph:
     def to_rdkit(self) -> Any:
         """An RDKit molecule with an atom for each vertex, in order, and the stereochemistry of `smiles`."""
         return _conversions("molecule").to_rdkit(self)
+
+    def draw(self, path: str | os.PathLike[str] | None = None) -> Picture:
+        """A picture, which a notebook shows. It is also saved if there is a `path`: a .svg, .png or .html file."""
+        picture: Picture = _conversions("pictures.picture").draw_graph(self)
+        if path is not None:
+            picture.save(path)
+        return picture
+
+    def _repr_svg_(self) -> str:
+        return self.draw()._repr_svg_()
 
     def __eq__(self, other: object) -> bool:
         """The same properties, vertices and edges in the same order. `id` does not count."""
