@@ -15,6 +15,31 @@ from gdb.storage.environment import Environment
 from gdb.storage.writing import Writing
 
 
+class _Transactions(dict["Session", Writing]):
+    """Those that BEGIN opened on one thread. No other thread can end them, so they roll back when it exits."""
+
+    def __del__(self) -> None:
+        for writing in self.values():
+            if writing.on_this_thread:
+                writing.end(commit=False)
+
+
+class _ThreadState(threading.local):
+    def __init__(self) -> None:
+        self.transactions = _Transactions()
+
+
+_thread = _ThreadState()
+
+
+def _end(writing: Writing, commit: bool) -> None:
+    try:
+        writing.end(commit)
+    except BaseException:
+        writing.end(commit=False)
+        raise
+
+
 class Session:
     """BEGIN opens a transaction for the calling thread. Other threads go on reading what is committed."""
 
@@ -22,46 +47,60 @@ class Session:
         self.environment = environment
         self.busy_timeout = busy_timeout
         self._read_only = read_only
-        self._open: Writing | None = None
-        self._busy = threading.local()
+        self._writing_threads: set[int] = set()  # those within a statement that writes
 
     @property
     def in_transaction(self) -> bool:
         """On this thread."""
-        writing = self._open
-        return writing is not None and writing.thread == threading.get_ident()
+        return self in _thread.transactions
+
+    def _check_not_writing(self, action: str) -> None:
+        if threading.get_ident() in self._writing_threads:
+            raise Error(f"cannot {action} from within a write, as from the iterable given to extend()")
 
     def check_writable(self) -> None:
+        self.environment.check_process()
         if self._read_only:
             raise StorageError("cannot write: the database is open read-only")
-        if getattr(self._busy, "writing", False):
-            raise Error("cannot write from within a write, as from the iterable given to extend()")
+        self._check_not_writing("write")
 
     def begin(self, inputs: Inputs) -> None:
         self.check_writable()
         if self.in_transaction:
             raise QueryError("a transaction is already open; COMMIT or ROLLBACK it first")
-        self._open = Writing(self.environment, True, self.busy_timeout, inputs.runtime.control.check)
+        writing = Writing(self.environment, explicit=True)
+        try:
+            writing.begin(self.busy_timeout, inputs.runtime.control.check)
+            _thread.transactions[self] = writing
+        except BaseException:
+            _thread.transactions.pop(self, None)
+            _end(writing, commit=False)
+            raise
 
     def end(self, commit: bool) -> None:
-        writing = self._open
-        if writing is None:
-            raise QueryError("no transaction is open")
-        if not self.in_transaction:
-            raise Error("only the thread that began the transaction can end it")
         self.environment.check_process()
-        self._open = None
-        writing.end(commit)
+        writing = _thread.transactions.get(self)
+        if writing is None:
+            elsewhere = " on this thread" if self.environment.writers.busy else ""
+            raise QueryError(f"no transaction is open{elsewhere}")
+        self._check_not_writing("end the transaction")
+        try:
+            _end(writing, commit)
+        finally:
+            del _thread.transactions[self]
+            writing.end(commit=False)
 
     def close(self) -> None:
-        if self._open is not None and not self.environment.inherited:
+        """Another thread's transaction stays open until that thread closes the connection too, or exits."""
+        if self.in_transaction and not self.environment.inherited:
             self.end(commit=False)
 
     def snapshot(self, inputs: Inputs) -> Context:
         """The caller closes its transaction."""
-        if self._open is not None and self.in_transaction:
-            return Context(self._open.view(), inputs, pipeline.run)
-        return Context(self.environment.snapshot(), inputs, pipeline.run)
+        writing = _thread.transactions.get(self)
+        transaction = self.environment.snapshot() if writing is None else writing.view()
+        transaction.check = inputs.runtime.control.check
+        return Context(transaction, inputs, pipeline.run)
 
     @contextlib.contextmanager
     def reading(self, inputs: Inputs) -> Iterator[Context]:
@@ -73,19 +112,25 @@ class Session:
     def writing(self, inputs: Inputs) -> Iterator[tuple[Context, Writing]]:
         """One statement: all of it is written, or none."""
         self.check_writable()
-        explicit = self._open if self.in_transaction else None
-        writing = explicit or Writing(self.environment, False, self.busy_timeout, inputs.runtime.control.check)
-        done = False
+        explicit, thread, check = _thread.transactions.get(self), threading.get_ident(), inputs.runtime.control.check
+        writing = explicit or Writing(self.environment, explicit=False)
         try:
-            self._busy.writing = True
+            self._writing_threads.add(thread)
+            if explicit is None:
+                writing.begin(self.busy_timeout, check)
             with writing.statement() as transaction:
+                transaction.check = check
                 context = Context(transaction, inputs, pipeline.run)
                 context.writes = True
                 yield context, writing
                 finish(context)
-                inputs.runtime.control.check()
-            done = True
-        finally:
-            self._busy.writing = False
+                check()
+            self._writing_threads.discard(thread)
             if explicit is None:
-                writing.end(commit=done)
+                writing.end(commit=True)
+        except BaseException:
+            self._writing_threads.discard(thread)
+            writing.drop_statement()
+            if explicit is None:
+                writing.end(commit=False)
+            raise

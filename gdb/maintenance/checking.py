@@ -47,7 +47,7 @@ def _guarded(name: str | None, place: str, problems: Iterator[str] | Iterator[Pr
 
 
 def _record_problems(audit: Audit, runtime: Runtime) -> Iterator[Problem]:
-    stored = dict(audit.scan(runtime.control.check))
+    stored = dict(audit.scan())
     damaged = [key for key, problem in stored.items() if problem is not None]
     numbers = {} if keys.CATALOG in damaged else read_catalog(audit).numbers
     names = {keys.collection(number): name for name, number in numbers.items()}
@@ -88,12 +88,12 @@ def _graph_problems(collection: Collection, runtime: Runtime) -> Iterator[Proble
     graphs = large_graphs = 0
 
     def span(segment: int) -> str:
-        return f"graphs {max(1, segment * GRAPHS)} to {min(header.next_id, (segment + 1) * GRAPHS) - 1}"
+        return f"graphs {max(header.first_id, segment * GRAPHS)} to {min(header.next_id, (segment + 1) * GRAPHS) - 1}"
 
     for window in collection.windows():
         small, large = (collection.ids(window, bitmap) for bitmap in collection.window(window))
         ids = collection.ids(window)
-        if len(ids) < len(small) + len(large) or np.any((ids == 0) | (ids >= header.next_id)):
+        if len(ids) < len(small) + len(large) or np.any((ids < header.first_id) | (ids >= header.next_id)):
             problems.append((name, f"window {window}", "it lists a graph twice, or one that was never added"))
             continue
         graphs, large_graphs = graphs + len(ids), large_graphs + len(large)
@@ -102,7 +102,7 @@ def _graph_problems(collection: Collection, runtime: Runtime) -> Iterator[Proble
             problems += _guarded(name, span(segment), checker.segment(segment, small[rows]))
         for graph_id in large.tolist():
             problems += _guarded(name, f"graph {graph_id}", checker.network(graph_id))
-    for segment in range(-(-header.next_id // GRAPHS) if header.next_id > 1 else 0):
+    for segment in range(header.first_id // GRAPHS, -(-header.next_id // GRAPHS)) if collection.windows() else ():
         runtime.control.check()
         problems += _guarded(name, span(segment), checker.graph_page(segment))
     yield from problems

@@ -65,7 +65,7 @@ class GraphChecker:
         page, size = collection.graph_page(number), collection.graph_page_size(number)
         yield from self._properties("graph", page, size)
         ids = np.arange(size) + number * GRAPHS
-        gone = (collection.shapes(ids) == 0) & (ids > 0)
+        gone = (collection.shapes(ids) == 0) & (ids >= collection.header.first_id)
         for name in page.stored:
             if not is_null(page.column(name, size)[:size][gone]).all():
                 yield f"a deleted graph still has the property {name!r}"

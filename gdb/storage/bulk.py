@@ -24,7 +24,7 @@ MOST_WAITING_ELEMENTS = 1 << 23
 def append_all(writer: Writer, batches: Iterable[GraphBatch], writing: Writing) -> None:
     """The statement must have written nothing else."""
     collection = writer.collection
-    first_window, first_id = len(collection.windows()), collection.header.next_id
+    first_window, first_id = collection.windows().stop, collection.header.next_id
     hidden = [
         (keys.area(collection.number, area), keys.owner(collection.number, area, first))
         for area, first in ((Area.WINDOW, first_window), (Area.NETWORK, first_id))

@@ -1,30 +1,29 @@
-"""Opening the file, and beginning and ending transactions. A process has one environment for each file."""
+"""Beginning and ending transactions. A process has one environment for each file, which its connections share."""
 
 from __future__ import annotations
 
 import contextlib
+import mmap
 import os
-import resource
-import stat
 import threading
 import time
+import weakref
 from collections.abc import Callable, Iterator
 
 import lmdb
 
 from gdb.model.errors import BusyError, StorageError
 
-from . import keys, locks, pages
+from . import locks, pages
 from .cache import Cache
+from .files import DatabaseFile, sync_folder
 from .transaction import Transaction, failure
 
-FORMAT_VERSION = 1
-MAP_BYTES = 128 << 30  # address space, not memory or disk; it grows with the file
-READERS = 4096
-_MAGIC = (0xBEEFC0DE).to_bytes(4, "little")
+UNREGISTERED_WAIT_SECONDS = 5.0
 
 _open: dict[tuple[int, int], Environment] = {}
 _open_lock = threading.RLock()
+_abandoned: list[object] = []  # the parent's write transactions, which a forked child must not even collect
 
 
 def _after_fork() -> None:
@@ -44,297 +43,232 @@ def acquire(given: str, read_only: bool, immutable: bool = False) -> Environment
         try:
             status = os.stat(path) if read_only or os.path.exists(path) else None
             environment = None if status is None else _open.get((status.st_dev, status.st_ino))
+            if environment is not None and environment.inherited:
+                environment.forget()
+                environment = None
             if environment is None:
-                environment = Environment(path, read_only, immutable)
+                return Environment(path, read_only, immutable)
         except OSError as error:
             raise StorageError(f"cannot open {given}: {error.strerror}") from None
-        environment.check_process()
         environment.users += 1
         return environment
 
 
 class Environment:
+    """It stays open while it has users, snapshots or a writer, so closing never unmaps what a thread is reading."""
+
     def __init__(self, path: str, read_only: bool, immutable: bool) -> None:
         self.path = path
-        self.users = 0
-        self.cache = Cache()
+        self.users = 1
         self.inherited = False
-        self._immutable = immutable
-        self._active = 0  # open transactions; the map moves only when there is none
-        self._state = threading.RLock()
-        self._writer = threading.Lock()
-        self._turn = threading.Lock()
-        self._writer_thread: int | None = None
-        self._attach(create=not read_only)
+        self.writers = locks.Writers()
+        self._snapshots: dict[int, weakref.ref[Transaction]] = {}
+        self._state = threading.RLock()  # held to begin a transaction, and to move the map
+        self._attached = False
+        self._attach(not read_only, immutable)
 
-    def _attach(self, create: bool) -> None:
-        lock_file = self.path + "-lock"
-        had_lock_file = os.path.exists(lock_file)
-        self._open_descriptor(create)
+    def _attach(self, create: bool, immutable: bool) -> None:
+        self.cache = Cache()
+        self.file = DatabaseFile(self.path, create, immutable)
+        self._shuts_out_writers = not self.file.registered and not immutable
+        self._attached = True
         try:
-            status = os.fstat(self.descriptor)
-            if not stat.S_ISREG(status.st_mode):
-                raise StorageError(f"cannot open {self.path}: it is not an ordinary file")
-            if status.st_size == 0 and not (create and self.obstacle is None):
-                raise StorageError(f"{self.path} is empty, so it is not a GammaDB database")
-            if status.st_size and os.pread(self.descriptor, 4, 16) != _MAGIC:
-                raise StorageError(f"{self.path} is not a GammaDB database")
-            locking = not self._immutable and os.access(
-                lock_file if had_lock_file else os.path.dirname(self.path), os.W_OK
-            )
-            if not locking and not self._immutable and (self.obstacle is None or had_lock_file):
-                raise StorageError(
-                    f"cannot open {self.path}: {lock_file} cannot be written, and readers register there; "
-                    "allow writing it, or copy the database, or remove that file and the database's write permission"
-                )
-            self._open_lmdb(status.st_size, locking)
+            with contextlib.closing(self.snapshot()) as snapshot:
+                self.file.check_contents(snapshot.handle.id())
         except BaseException:
-            if not had_lock_file and self.obstacle is None and self._alone():
-                with contextlib.suppress(OSError):
-                    os.unlink(lock_file)
-            os.close(self.descriptor)
+            self._attached = False
+            self.file.close(refused=True)
             raise
-        self._identity = (status.st_dev, status.st_ino)
-        _open[self._identity] = self
-
-    def _open_descriptor(self, create: bool) -> None:
-        """Also sets `obstacle`, the reason why the file cannot be written, if there is one."""
-        while True:
-            self.obstacle: str | None = "it is open as immutable" if self._immutable else None
-            try:
-                flags = os.O_RDONLY if self._immutable else os.O_RDWR | (os.O_CREAT if create else 0)
-                self.descriptor = os.open(self.path, flags | os.O_NONBLOCK, 0o666)
-            except OSError as error:
-                if not os.path.isfile(self.path):
-                    raise
-                self.descriptor, self.obstacle = os.open(self.path, os.O_RDONLY), error.strerror
-            if self._immutable:
-                return
-            present = locks.wait_for(self._announce, time.monotonic() + 60, lambda: None)
-            if present and os.path.samestat(os.fstat(self.descriptor), os.stat(self.path)):
-                return
-            os.close(self.descriptor)  # COMPACT has put another file there
-            if not present:
-                raise BusyError(f"cannot open {self.path}: another process keeps it locked")
-
-    def _announce(self) -> bool:
-        return locks.set_lock(self.descriptor, locks.PRESENCE, locks.SHARED)
-
-    def _alone(self) -> bool:
-        return locks.set_lock(self.descriptor, locks.PRESENCE, locks.EXCLUSIVE)
-
-    def _open_lmdb(self, size: int, locking: bool) -> None:
-        address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
-        wanted = MAP_BYTES if address_space == resource.RLIM_INFINITY else min(MAP_BYTES, address_space // 4)
-        map_size = max(wanted, 2 * size)
-        while True:
-            try:
-                self.lmdb = lmdb.open(
-                    self.path,
-                    map_size=map_size & ~0xFFFF,
-                    subdir=False,
-                    readonly=self.obstacle is not None,
-                    lock=locking,
-                    mode=0o666,
-                    max_readers=READERS,
-                    readahead=False,
-                    lib_version=0,
-                )
-                break
-            except lmdb.MemoryError as error:
-                map_size //= 2
-                if map_size < max(size, 1 << 20):
-                    raise failure(error) from None
-            except lmdb.Error as error:
-                raise StorageError(f"cannot open {self.path}: it is damaged or not a database ({error})") from None
-        try:
-            self._check_length()
-            self._check_format()
-            if locking:
-                self.lmdb.reader_check()
-        except BaseException:
-            self.lmdb.close()
-            raise
-
-    def _check_length(self) -> None:
-        """Reading past the end of a mapped file would kill the process, but a healthy file may be short too."""
-        needed = (self.lmdb.info()["last_pgno"] + 1) * self.lmdb.stat()["psize"]
-        if os.fstat(self.descriptor).st_size < needed and (problems := self.verify_pages()):
-            raise StorageError(f"{self.path} is truncated: {problems[0]}")
-
-    def _cover_pages(self) -> None:
-        """Keep the file as long as its last page, so that a short file always means damage and opening is quick."""
-        needed = (self.lmdb.info()["last_pgno"] + 1) * self.lmdb.stat()["psize"]
-        with contextlib.suppress(OSError):
-            if os.fstat(self.descriptor).st_size < needed:
-                os.ftruncate(self.descriptor, needed)
-
-    def verify_pages(self) -> list[str]:
-        """LMDB's own structure. The caller sees to it that nobody writes meanwhile."""
-        from lmdb import verify
-
-        try:
-            return list(verify.verify(self.path, subdir=False))  # type: ignore[no-untyped-call]
-        except (verify.VerifyError, OSError, ValueError) as error:
-            return [str(error)]
-
-    def page_problems(self, check: Callable[[], None]) -> list[str]:
-        with contextlib.closing(self.snapshot()):
-            return pages.problems(self.descriptor, check)
-
-    def _check_format(self) -> None:
-        """A file that no statement has written yet has no records, and counts as an empty database."""
-        with contextlib.closing(self.snapshot()) as snapshot:
-            if self.lmdb.stat()["entries"] and snapshot.seek(b"\x00") is not None:
-                version = snapshot.get(keys.FORMAT)
-                if version is None:
-                    raise StorageError(f"{self.path} is not a GammaDB database, or is damaged: it names no format")
-                if version != FORMAT_VERSION:
-                    raise StorageError(
-                        f"{self.path} has format {version}, and this GammaDB reads format {FORMAT_VERSION}: upgrade it"
-                    )
+        _open[self.file.identity] = self
 
     def disown(self) -> None:
         """In a forked child: give up the parent's locks, and touch nothing else."""
         if not self.inherited:
             self.inherited = True
-            os.close(self.descriptor)
+            os.close(self.file.descriptor)
+
+    def forget(self) -> None:
+        """In a forked child: make way for an environment of its own.
+
+        Closing or aborting LMDB's objects would end the parent's snapshots, but collecting them does not.
+        """
+        if self.writers.busy:
+            raise StorageError(
+                f"cannot open {self.path}: this process was forked during a write transaction on it; "
+                "commit before forking, or start processes with multiprocessing's 'spawn' method"
+            )
+        for reference in self._snapshots.values():
+            if (snapshot := reference()) is not None:
+                del snapshot.handle
+        del self.file.lmdb, _open[self.file.identity]
 
     def check_process(self) -> None:
         if self.inherited:
             raise StorageError(
-                f"{self.path} was open when this process was forked, so it cannot be used here: "
-                "close it before forking, or start processes with multiprocessing's 'spawn' method"
+                f"this connection to {self.path} belongs to the process that this one was forked from: "
+                "call gdb.open again here"
             )
 
     def release(self) -> None:
         with _open_lock:
             self.users -= 1
-            if self.users == 0 and not self.inherited:
-                self._detach()
-                os.close(self.descriptor)
+            self.close_if_unused()
 
-    def _detach(self) -> None:
-        self.lmdb.close()
-        del _open[self._identity]
+    def close_if_unused(self) -> None:
+        if self.users == 0:
+            with _open_lock:
+                if self._attached and self.users == 0 and not (self.inherited or self._reading() or self.writers.busy):
+                    self._attached = False
+                    del _open[self.file.identity]
+                    self.file.close()
 
-    def begin(self, write: bool = False) -> lmdb.Transaction[memoryview]:
-        self.check_process()
-        with self._state:
-            try:
-                try:
-                    if write and self._active == 0:
-                        self._make_room()
-                    handle = self.lmdb.begin(write=write, buffers=True)
-                except lmdb.MapResizedError:
-                    if self._active:
-                        raise StorageError("the file has grown past its map: finish the open results first") from None
-                    self.lmdb.set_mapsize(2 * os.fstat(self.descriptor).st_size)
-                    handle = self.lmdb.begin(write=write, buffers=True)
-                except lmdb.ReadersFullError:
-                    self.lmdb.reader_check()
-                    handle = self.lmdb.begin(write=write, buffers=True)
-            except lmdb.Error as error:
-                raise failure(error) from None
-            self._active += 1
-            return handle
+    def _reading(self) -> bool:
+        return any(reference() is not None for reference in list(self._snapshots.values()))
 
-    def _make_room(self) -> None:
-        used = os.fstat(self.descriptor).st_size
-        if 2 * used > self.lmdb.info()["map_size"]:
-            self.lmdb.set_mapsize(4 * used)
-
-    def end(self, handle: lmdb.Transaction[memoryview], commit: bool = False) -> None:
-        if self.inherited:
-            _abandoned.append(handle)
-            return
+    def _begin(self, write: bool) -> lmdb.Transaction[memoryview]:
+        if not self._attached:
+            raise StorageError("the database is closed")
+        environment = self.file.lmdb
         try:
-            if commit:
-                handle.commit()
-                self._cover_pages()
-            else:
-                handle.abort()
+            try:
+                return environment.begin(None, None, write, True)
+            except lmdb.MapResizedError:
+                if (self.writers.busy and not write) or not self._grow():
+                    raise StorageError("the file has outgrown its map: finish open results and transactions") from None
+            except lmdb.ReadersFullError:
+                environment.reader_check()
+            return environment.begin(None, None, write, True)
         except lmdb.Error as error:
-            if commit:
-                raise failure(error) from None
-        finally:
-            with self._state:
-                self._active -= 1
+            raise failure(error) from None
+
+    def _grow(self) -> bool:
+        """The map can move only while nothing is read through it, and LMDB does not survive a failed move."""
+        size, mapped = os.fstat(self.file.descriptor).st_size, self.file.lmdb.info()["map_size"]
+        for wanted in () if self._reading() else (4 * size, 2 * size, size + size // 8):
+            wanted = (wanted | 0xFFFF) + 1
+            with contextlib.suppress(OSError, MemoryError):
+                if wanted > mapped:
+                    mmap.mmap(-1, wanted - mapped, mmap.MAP_PRIVATE, 0).close()
+                    self.file.lmdb.set_mapsize(wanted)
+                    return True
+        return False
 
     def snapshot(self) -> Transaction:
-        handle = self.begin()
-        return Transaction(handle, self.cache, self.cache.memo(handle.id()), self._end_snapshot)
+        self.check_process()
+        with self._state:
+            if self._shuts_out_writers:
+                self._shut_out_writers()
+            handle = self._begin(write=False)
+            snapshot = Transaction(handle, self.cache, self.cache.memo(handle.id()), self._end_snapshot)
+            self._snapshots[id(snapshot)] = weakref.ref(snapshot)
+        return snapshot
+
+    def _shut_out_writers(self) -> None:
+        """A writer would reuse the pages of a reader that it does not know of."""
+
+        def attempt() -> bool:
+            return locks.set_lock(self.file.descriptor, locks.WRITER, locks.SHARED)
+
+        if not locks.wait_for(attempt, time.monotonic() + UNREGISTERED_WAIT_SECONDS, lambda: None):
+            raise BusyError(
+                f"{self.path} is being written, and reading meanwhile needs permission to write its lock file"
+            )
 
     def _end_snapshot(self, snapshot: Transaction) -> None:
-        self.end(snapshot.handle)
+        if self.inherited:
+            return
+        snapshot.handle.abort()
+        self._snapshots.pop(id(snapshot), None)
+        if self._shuts_out_writers:
+            with self._state:
+                if self._attached and not self._reading():
+                    locks.set_lock(self.file.descriptor, locks.WRITER, locks.RELEASE)
+        self.close_if_unused()
 
-    def lock_writer(self, seconds: float, check: Callable[[], None]) -> None:
-        """Become the one writer among all threads and processes."""
+    def page_problems(self, check: Callable[[], None]) -> list[str]:
+        with contextlib.closing(self.snapshot()):
+            return pages.problems(self.file.descriptor, check)
+
+    def lock_writer(self, ticket: locks.Ticket, seconds: float, check: Callable[[], None]) -> None:
+        """Become the one writer among all threads and processes. Call `unlock_writer` even if this fails."""
         self.check_process()
-        if self.obstacle is not None:
-            raise StorageError(f"cannot write {self.path}: {self.obstacle}")
-        if self._writer_thread == threading.get_ident():
-            raise BusyError("another connection on this thread has an open transaction on the same file")
-        deadline = time.monotonic() + seconds
+        if self.file.obstacle is not None:
+            raise StorageError(f"cannot write {self.path}: {self.file.obstacle}")
+        self.writers.enter(ticket, self._descriptor, seconds, check)
+        self.file.check_names()
 
-        def wait(attempt: Callable[[], bool], undo: Callable[[], object], stack: contextlib.ExitStack) -> None:
-            if not locks.wait_for(attempt, deadline, check):
-                raise BusyError(f"another writer has held the database for more than {seconds:g} s")
-            stack.callback(undo)
+    def _descriptor(self) -> int:
+        if not self._attached:
+            raise StorageError("the database is closed")
+        return self.file.descriptor
 
-        def byte(number: int, mode: int) -> Callable[[], bool]:
-            return lambda: locks.set_lock(self.descriptor, number, mode)
-
-        with contextlib.ExitStack() as held, contextlib.ExitStack() as queued:
-            wait(lambda: self._turn.acquire(False), self._turn.release, queued)
-            wait(lambda: self._writer.acquire(False), self._writer.release, held)
-            wait(byte(locks.QUEUE, locks.EXCLUSIVE), byte(locks.QUEUE, locks.RELEASE), queued)
-            wait(byte(locks.WRITER, locks.EXCLUSIVE), byte(locks.WRITER, locks.RELEASE), held)
-            links = os.fstat(self.descriptor).st_nlink
-            if links != 1:
-                cause = "it has a second hard link, through which commits could be lost" if links else "it was deleted"
-                raise StorageError(f"cannot write {self.path}: {cause}")
-            self.lmdb.reader_check()
-            self._writer_thread = threading.get_ident()
-            held.pop_all()
-
-    def unlock_writer(self) -> None:
+    def unlock_writer(self, ticket: locks.Ticket) -> None:
         if not self.inherited:
-            self._writer_thread = None
-            locks.set_lock(self.descriptor, locks.WRITER, locks.RELEASE)
-            self._writer.release()
+            self.writers.leave(ticket, self.file.descriptor if self._attached else None)
+            self.close_if_unused()
+
+    @contextlib.contextmanager
+    def without_writers(self, seconds: float, check: Callable[[], None]) -> Iterator[None]:
+        ticket = locks.Ticket()
+        try:
+            self.lock_writer(ticket, seconds, check)
+            yield
+        finally:
+            self.unlock_writer(ticket)
+
+    def begin_write(self) -> lmdb.Transaction[memoryview]:
+        with self._state:
+            try:
+                self.file.lmdb.reader_check()  # a killed reader would keep pages from being reused
+                if 2 * os.fstat(self.file.descriptor).st_size > self.file.lmdb.info()["map_size"]:
+                    self._grow()
+            except lmdb.Error as error:
+                raise failure(error) from None
+            return self._begin(write=True)
+
+    def end_write(self, handle: lmdb.Transaction[memoryview], commit: bool) -> None:
+        if self.inherited:
+            _abandoned.append(handle)
+        elif not commit:
+            handle.abort()
+        else:
+            try:
+                handle.commit()
+            except lmdb.Error as error:
+                self.file.fit_length(shrink=True)  # leave the disk no fuller than it was
+                raise failure(error) from None
+            self.file.fit_length(shrink=False)
 
     @contextlib.contextmanager
     def exclusive(self, seconds: float, check: Callable[[], None]) -> Iterator[None]:
-        """Keep every other process out, and every transaction of this one."""
-
-        def attempt() -> bool:
-            self._state.acquire()
-            if self._active == 0 and self._alone():
-                return True
-            self._state.release()
-            return False
-
-        if not locks.wait_for(attempt, time.monotonic() + seconds, check):
-            raise BusyError("COMPACT needs the file to itself, but another process has it open or a result is unread")
-        try:
-            yield
-        finally:
-            self._announce()
-            self._state.release()
+        """As the writer: keep every other process out, and every snapshot of this one."""
+        deadline = time.monotonic() + seconds
+        while True:
+            with self._state:
+                reading = self._reading()
+                try:
+                    if not reading and self.file.exclude_others():
+                        yield
+                        return
+                finally:
+                    if self._attached:
+                        self.file.announce()
+            check()
+            if time.monotonic() >= deadline:
+                cause = "a result is still being read" if reading else "another process has it open"
+                raise BusyError(f"COMPACT needs the file to itself, but {cause}; BACKUP TO makes a compact copy")
+            time.sleep(0.002)
 
     def replace_file(self, replacement: str) -> None:
         """Within `exclusive`: put another database file in this one's place, and go on with it."""
         with _open_lock:
-            old_descriptor = self.descriptor
-            self._detach()  # before the rename, so that whoever opens the new file first resets the lock file
+            self.file.check_names()
             try:
+                self._attached = False
+                del _open[self.file.identity]
+                self.file.lmdb.close()  # before the rename, so that whoever opens the new file resets the lock file
                 os.replace(replacement, self.path)
+                sync_folder(self.path)
             finally:
-                os.close(old_descriptor)
-                self.cache = Cache()
-                self._attach(create=False)
-
-
-# Handles that a forked child must never end, not even by collecting them: that would break the parent's snapshots.
-_abandoned: list[object] = []
+                self.file.close()
+                self._attach(create=False, immutable=False)

@@ -6,12 +6,13 @@ import errno
 import fcntl
 import os
 import struct
+import threading
 import time
 from collections.abc import Callable
 
 from gdb.model.errors import StorageError
 
-WRITER = 0  # held exclusively by the one writer
+WRITER = 0  # held exclusively by the one writer, or shared by readers that cannot use LMDB's lock file
 PRESENCE = 1  # shared by each process that has the file open; COMPACT takes it exclusively to swap the file
 QUEUE = 2  # held by the next writer while it waits, so that a busy writer cannot take turn after turn
 
@@ -46,3 +47,46 @@ def wait_for(attempt: Callable[[], bool], deadline: float, check: Callable[[], N
         time.sleep(pause)
         pause = min(1.5 * pause, 0.005)
     return True
+
+
+class Ticket:
+    """One turn at writing."""
+
+    def __init__(self) -> None:
+        self.thread = threading.get_ident()
+
+
+class Writers:
+    """The writers of one process. Each place names its holder, so `leave` is right wherever Ctrl-C stopped `enter`."""
+
+    def __init__(self) -> None:
+        self._places: dict[int, Ticket] = {}
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._places)
+
+    def enter(self, ticket: Ticket, descriptor: Callable[[], int], seconds: float, check: Callable[[], None]) -> None:
+        holder = self._places.get(WRITER)
+        if holder is not None and holder.thread == ticket.thread:
+            raise BusyError("another connection on this thread has an open transaction on the same file")
+        deadline = time.monotonic() + seconds
+        for attempt in (
+            lambda: self._places.setdefault(QUEUE, ticket) is ticket,
+            lambda: self._places.setdefault(WRITER, ticket) is ticket,
+            lambda: set_lock(descriptor(), QUEUE, EXCLUSIVE),
+            lambda: set_lock(descriptor(), WRITER, EXCLUSIVE),
+        ):
+            if not wait_for(attempt, deadline, check):
+                raise BusyError(f"another writer has held the database for more than {seconds:g} s (see busy_timeout)")
+        set_lock(descriptor(), QUEUE, RELEASE)
+        del self._places[QUEUE]
+
+    def leave(self, ticket: Ticket, descriptor: int | None) -> None:
+        if self._places.get(WRITER) is ticket:
+            if descriptor is not None:
+                set_lock(descriptor, WRITER, RELEASE)
+                set_lock(descriptor, QUEUE, RELEASE)
+            del self._places[WRITER]
+        if self._places.get(QUEUE) is ticket:
+            del self._places[QUEUE]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import errno
+import os
 from collections.abc import Callable, Hashable, Iterator
 from typing import Any, TypeVar
 
@@ -22,16 +24,27 @@ def failure(error: lmdb.Error) -> StorageError:
         return StorageError("the transaction outgrew the address space reserved for the file; write less at a time")
     if isinstance(error, lmdb.CorruptedError | lmdb.PageNotFoundError):
         return StorageError(f"the database is damaged ({error}); run CHECK, and restore a backup")
+    if isinstance(error, lmdb.ReadersFullError):
+        return StorageError("too many results are being read at once, over all processes: finish or close some")
+    if isinstance(error, lmdb.TxnFullError):
+        return StorageError("the transaction is too large: COMMIT more often, and import outside BEGIN")
+    if any(os.strerror(code) in str(error) for code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)):
+        return StorageError(f"the disk is full or failing, or the file may not grow ({error})")  # EIO: a short write
     return StorageError(f"the database file cannot be read or written: {error}")
+
+
+def _carry_on() -> None:
+    pass
 
 
 class Transaction:
     """A snapshot; or, inside `Writing`, the state that a writer is making.
 
     `derived` holds what callers work out from the records of this very state. A write empties it.
+    `check` is called for each record that is decoded or changed, and raises to stop the statement.
     """
 
-    __slots__ = ("_memo", "_release", "cache", "derived", "handle", "written")
+    __slots__ = ("__weakref__", "_memo", "_release", "cache", "check", "derived", "handle", "touched", "written")
 
     def __init__(
         self,
@@ -45,11 +58,13 @@ class Transaction:
         self._memo = {} if memo is None else memo
         self.derived = {} if memo is None else memo
         self._release = release
+        self.check: Callable[[], None] = _carry_on
         self.written = 0
+        self.touched: set[bytes] = set()
 
     def close(self) -> None:
         """End a snapshot."""
-        release, self._release = self._release, None
+        release, self._release = getattr(self, "_release", None), None  # Ctrl-C may have stopped __init__
         if release is not None:
             release(self)
 
@@ -77,6 +92,7 @@ class Transaction:
         stamp = bytes(raw[: records.HEAD_BYTES])
         decoded = self.cache.get(key, stamp)
         if decoded is None:
+            self.check()
             try:
                 decoded = decoder(records.decode(key, raw))
             except (ValueError, TypeError, LookupError) as error:
@@ -104,6 +120,7 @@ class Transaction:
         """The keys with `prefix`, from `start` on. The caller may write in between."""
         key = self.seek(start or prefix)
         while key is not None and key.startswith(prefix):
+            self.check()
             yield key
             following = self.seek(key + b"\x00")
             if following is not None and following <= key:
@@ -138,5 +155,7 @@ class Transaction:
             self.delete(key)
 
     def _forget(self, key: bytes) -> None:
+        self.check()
+        self.touched.add(key)
         self._memo.pop(key, None)
         self.derived.clear()
