@@ -1,4 +1,4 @@
-"""CHECK: the pages, then each record's checksum, then what the records say. It reads one snapshot, and takes no lock."""
+"""CHECK: the pages, then each checksum, then what the records say. It reads one snapshot, and takes no lock."""
 
 from __future__ import annotations
 

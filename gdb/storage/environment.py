@@ -170,9 +170,7 @@ class Environment:
             return locks.set_lock(self.file.descriptor, locks.WRITER, locks.SHARED)
 
         if not locks.wait_for(attempt, time.monotonic() + UNREGISTERED_WAIT_SECONDS, lambda: None):
-            raise BusyError(
-                f"{self.path} is being written, and reading meanwhile needs permission to write its lock file"
-            )
+            raise BusyError(f"{self.path} is being written; reading meanwhile needs a writable lock file")
 
     def _end_snapshot(self, snapshot: Transaction) -> None:
         if self.inherited:

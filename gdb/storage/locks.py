@@ -10,7 +10,7 @@ import threading
 import time
 from collections.abc import Callable
 
-from gdb.model.errors import StorageError
+from gdb.model.errors import BusyError, StorageError
 
 WRITER = 0  # held exclusively by the one writer, or shared by readers that cannot use LMDB's lock file
 PRESENCE = 1  # shared by each process that has the file open; COMPACT takes it exclusively to swap the file

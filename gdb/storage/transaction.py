@@ -136,7 +136,7 @@ class Transaction:
         self._forget(key)
         self.written += len(raw)
         try:
-            # LMDB would put a shorter value in the longer one's pages, and its verifier takes the spare ones for a leak.
+            # LMDB would put a shorter value in the longer one's pages, and its verifier calls the spare ones a leak.
             if len(self.handle.get(key) or b"") > max(len(raw), _INLINE_BYTES):
                 self.handle.delete(key)
             self.handle.put(key, raw)
