@@ -93,6 +93,7 @@ class Context:
         self.deleted: dict[tuple[str, str], list[Array]] = {}  # by collection and table, until the statement ends
         self.edited: dict[str, list[Array]] = {}  # ids of the graphs whose labels, traits or structure have changed
         self.weights: dict[Hashable, Weights] = {}  # by the signature of their expression
+        self._lacking: list[tuple[str, str, str, str]] = []
         self._collections: dict[str, Collection] = {}
 
     def run(self, plan: Plan, batch: Batch) -> Batches:
@@ -130,21 +131,32 @@ class Context:
             self.writers[name] = writer
         return self.writers[name]
 
-    def mention(self, name: str, table: str, what: str, text: str) -> None:
-        """Warn if a collection has no such "label" or "property"."""
+    def _lack(self, name: str, table: str, what: str, text: str) -> str | None:
         if not self.exists(name) or (header := self.collection(name).header).graphs == 0:
-            return
+            return None
         known: Iterable[str | None]
         if what == "property":
             if text in header.properties.get(table, ()) or text in self.collection(name).property_names(table):
-                return
+                return None
             known = [*self.collection(name).property_names(table), *_OWN_NAMES[table]]
         else:
             kinds, counts = self.collection(name).vocabulary.of(table), getattr(header, f"{table}_counts")
             if text in kinds.label_numbers and counts[kinds.labels == kinds.label_numbers[text]].any():
-                return
+                return None
             known = kinds.label_texts[counts > 0][:20000].tolist()
-        self.runtime.warn(f"no {table} of {name} has the {what} {text!r}{suggestion(text, known)}")
+        return f"no {table} of {name} has the {what} {text!r}{suggestion(text, known)}"
+
+    def mention(self, name: str, table: str, what: str, text: str) -> None:
+        """Warn if a collection has no such "label" or "property". A write may yet bring it, so that warns at its end."""
+        warning = self._lack(name, table, what, text)
+        if warning is not None and self.writes:
+            self._lacking.append((name, table, what, text))
+        elif warning is not None:
+            self.runtime.warn(warning)
+
+    def warn_of_lacks(self) -> None:
+        for warning in filter(None, (self._lack(*mention) for mention in self._lacking)):
+            self.runtime.warn(warning)
 
     def count(self, name: str, number: int) -> None:
         if number or name in ("candidates", "verified"):

@@ -88,7 +88,7 @@ def _stored(
     def found(some: Array) -> Column:
         return context.read(owner.type.collection, some, lambda collection, rows: read(collection, some[rows]))
 
-    if references.min() >= 0:
+    if not scalars.has_negative(references):
         return found(references)
     present = np.flatnonzero(references >= 0)
     missing = values.nulls(len(references)) if expression.type.kind == "value" else np.full(len(references), -1)

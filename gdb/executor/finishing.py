@@ -8,13 +8,13 @@ from gdb.kernels import scalars
 from gdb.kernels.rows import group
 from gdb.model import batch as batches
 from gdb.model.errors import QueryError
+from gdb.model.kinds import MOLECULE_TRAIT
 from gdb.model.values import Array
 from gdb.storage import elements
 from gdb.storage.segments import SEGMENT_BITS
 
 from .context import Context
 
-_MOLECULE_TRAIT = "hybridization"
 _NAMED_MOLECULES = 10
 
 
@@ -22,9 +22,10 @@ def finish(context: Context) -> None:
     for name in dict.fromkeys(name for name, _ in context.deleted):
         _delete(context, name)
     for name, edited in context.edited.items():
-        _perceive(context, name, np.unique(np.concatenate(edited)))
+        _perceive(context, name, edited)
     for writer in context.writers.values():
         writer.finish()
+    context.warn_of_lacks()
 
 
 def _delete(context: Context, name: str) -> None:
@@ -50,17 +51,18 @@ def _delete(context: Context, name: str) -> None:
         context.count(f"{table}_deleted", len(gone))
 
 
-def _perceive(context: Context, name: str, ids: Array) -> None:
+def _perceive(context: Context, name: str, edited: list[Array]) -> None:
     writer = context.writer(name)
     collection = writer.collection
-    if _MOLECULE_TRAIT not in collection.vocabulary.vertices.trait_names:
+    if MOLECULE_TRAIT not in collection.vocabulary.vertices.trait_names:
         return
     from gdb.model.molecule import perceive
 
+    ids = np.unique(np.concatenate(edited))
     ids, warned = ids[collection.shapes(ids) > 0], 0
     for _, rows in group(ids, SEGMENT_BITS):
         batch = collection.batch(ids[rows])
-        atoms = ~scalars.is_null(batch.vertices.column(_MOLECULE_TRAIT))
+        atoms = ~scalars.is_null(batch.vertices.column(MOLECULE_TRAIT))
         emptied = (batch.vertices.counts() == 0) & ("smiles" in batch.properties)
         batch = batch.take(np.union1d(batch.vertices.owners()[atoms], np.flatnonzero(emptied)))
         graphs = []

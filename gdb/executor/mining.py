@@ -18,23 +18,30 @@ from gdb.storage.editing import ids_of
 from .context import Batch, Batches, Context
 from .writes import append
 
+DEFAULT_SUPPORT = 0.1
 _PATTERNS_PER_BATCH = 2048
 
 
-def _frequent(context: Context, node: bound.Mine, settings: dict[str, Any]) -> Batches:
-    from gdb.mining.deferred import deferred_graphs
-    from gdb.mining.frequent import mine_frequent
-
+def frequent_options(settings: dict[str, Any]) -> dict[str, Any]:
+    """What `mine_frequent` takes besides the support."""
     check_names(settings, ("support", "min_edges", "max_edges", "closed", "maximal"), "MINE FREQUENT")
     flags = {name: settings.get(name, False) for name in ("closed", "maximal")}
     for name in (name for name, flag in flags.items() if not isinstance(flag, bool)):
         raise QueryError(f"{name} must be true or false, not {flags[name]!r}")
     least = whole_number(settings, "min_edges", 1, 0, limits.PATTERN_EDGES)
     most = whole_number(settings, "max_edges", 1, max(least, 1), values.INT_MAX) if "max_edges" in settings else None
+    return {"min_edges": least, "max_edges": most, **flags}
+
+
+def _frequent(context: Context, node: bound.Mine, settings: dict[str, Any]) -> Batches:
+    from gdb.mining.deferred import deferred_graphs
+    from gdb.mining.frequent import mine_frequent
+
+    options = frequent_options(settings)
     collection = context.collection(node.collection)
-    support = least_support(settings.get("support", 0.1), collection.header.graphs)
+    support = least_support(settings.get("support", DEFAULT_SUPPORT), collection.header.graphs)
     graphs = collection.whole(context.runtime, properties=False)
-    mined = mine_frequent(graphs, support, context.runtime, min_edges=least, max_edges=most, **flags)
+    mined = mine_frequent(graphs, support, context.runtime, **options)
     for first in range(0, mined.patterns.size, _PATTERNS_PER_BATCH):
         starts = mined.starts[first : first + _PATTERNS_PER_BATCH + 1]
         columns = {"support": np.diff(starts)}

@@ -10,8 +10,8 @@ from gdb.language.syntax import Type
 from gdb.model.values import Column
 from gdb.planner import plan
 
-from . import expanding, finding, grouping, mining, relations, searching, writes
-from .context import BATCH_ROWS, START, Batches, Context
+from . import expanding, finding, grouping, mining, relations, searching, seeking, writes
+from .context import START, Batches, Context
 from .objects import to_objects
 
 _OBJECT_ROWS = 1024  # whole graphs and elements are made this many at a time, as the reader gets to them
@@ -19,6 +19,7 @@ _OBJECT_ROWS = 1024  # whole graphs and elements are made this many at a time, a
 _NODES: dict[type, Callable[[Context, Any, Batches], Batches]] = {
     plan.Find: finding.find,
     plan.Search: searching.search,
+    plan.Seek: seeking.seek,
     plan.Count: searching.count,
     plan.Expand: expanding.expand,
     plan.Join: relations.join,
@@ -58,7 +59,7 @@ def run(context: Context, nodes: plan.Plan, batches: Batches) -> Batches:
 
 def rows(context: Context, nodes: plan.Plan, columns: tuple[tuple[str, Type], ...]) -> Iterator[list[Column]]:
     """The result of a query, as columns of Python values."""
-    plain = all(type.kind == "value" for _, type in columns)
+    plain = {type.kind for _, type in columns} == {"value"}
     for batch in context.run(nodes, START):
-        for piece in batch.pieces(2 * BATCH_ROWS if plain else _OBJECT_ROWS) if columns else ():
+        for piece in () if not columns else (batch,) if plain else batch.pieces(_OBJECT_ROWS):
             yield [to_objects(context, type, piece.columns[name]) for name, type in columns]

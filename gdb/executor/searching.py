@@ -59,7 +59,7 @@ class _Searcher:
         context.stats["strategy"] = test.choice.strategy
         ids: Iterator[Array]
         if collection.header.graphs == 1 and not node.graph_where:
-            ids = iter([collection.only_id()])
+            ids = iter([np.array([collection.only_id()])])
         else:
             among = prepared.graphs()
             if node.graph and node.graph_where and prepared.using != "scan" and among is None:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gdb.kernels import scalars
+from gdb.kernels.rows import Numbering
 from gdb.language import bound
 from gdb.language.syntax import Expression, Source, error_at
 from gdb.model import batch as batches
@@ -40,13 +41,15 @@ class Description(NamedTuple):
 
     def elements(self, starts: Array | None = None) -> Elements:
         codes = 2 * scalars.encode(self.labels.tolist(), {}) + self.directed
-        _, firsts, kind = np.unique(codes, return_index=True, return_inverse=True)
+        kind, firsts = Numbering(1).number(codes.reshape(-1, 1))
         kinds = [Kind(self.labels[first], (), bool(self.directed[first])) for first in firsts.tolist()]
-        starts = values.starts_of([len(kind)]) if starts is None else starts
+        starts = np.array([0, len(kind)]) if starts is None else starts
         return Elements(starts, kinds, kind.astype(np.uint32), self.properties)
 
 
 def stacked(parts: Sequence[Description]) -> Description:
+    if len(parts) == 1:
+        return parts[0]
     return Description(
         values.concatenate([part.labels for part in parts]).astype(object),
         values.concatenate([part.ids for part in parts]),

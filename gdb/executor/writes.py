@@ -14,6 +14,7 @@ from gdb.model import values
 from gdb.model.batch import GraphBatch
 from gdb.model.errors import QueryError
 from gdb.model.graph import Graph
+from gdb.model.kinds import MOLECULE_TRAIT
 from gdb.model.values import Array, Column
 from gdb.planner import plan
 from gdb.planner.lookups import property_name
@@ -62,36 +63,30 @@ def _target_graphs(context: Context, node: bound.Insert, batch: Batch) -> Array:
             f"{node.collection} holds {collection.header.graphs:,} graphs: FIND or MATCH the one to insert into, "
             "or add another with INSERT GRAPH"
         )
-    ids = (
-        collection.only_id()
-        if collection.header.graphs
-        else append(context, node.collection, batches.from_graphs([Graph()]))
-    )
-    return ids.repeat(batch.size)
+    if collection.header.graphs == 0:
+        append(context, node.collection, batches.from_graphs([Graph()]))
+    return np.full(batch.size, collection.only_id())
 
 
 def _insert(context: Context, node: bound.Insert, batch: Batch) -> Batch:
     writer, graphs = context.writer(node.collection), _target_graphs(context, node, batch)
     template = node.template
-    for name in [new.name for new in template.vertices if new.outer and batch.columns[new.name].min() < 0]:
+    for name in [new.name for new in template.vertices if new.outer and scalars.has_negative(batch.columns[new.name])]:
         raise QueryError(f"the vertex {name} is null, so no edge can be attached to it")
-    if graphs.min() < 0:
+    if scalars.has_negative(graphs):
         raise QueryError("the graph to insert into is null")
     vertices = [new for new in template.vertices if new.outer is None]
-    described = [
-        stacked([describe(context, new, batch, table) for new in some])
-        for some, table in ((vertices, "vertex"), (template.edges, "edge"))
-    ]
+    edges = [describe(context, new, batch, "edge") for new in template.edges]
     columns = dict(batch.columns)
     if vertices:
         order = np.arange(len(vertices) * batch.size).reshape(len(vertices), -1).T.ravel()  # row after row
-        new = described[0].take(order)
-        made = elements.add_vertices(writer, graphs.repeat(len(vertices)), new.elements(), new.ids)
-        columns |= {each.name: made[position :: len(vertices)] for position, each in enumerate(vertices)}
-    if template.edges:
+        described = stacked([describe(context, new, batch, "vertex") for new in vertices]).take(order)
+        made = elements.add_vertices(writer, graphs.repeat(len(vertices)), described.elements(), described.ids)
+        columns |= {new.name: made[position :: len(vertices)] for position, new in enumerate(vertices)}
+    if edges:
         sources, targets = (np.concatenate([columns[edge.ends[end]] for edge in template.edges]) for end in (0, 1))
-        made = elements.add_edges(writer, sources, targets, described[1].elements())
-        columns |= dict(zip((edge.name for edge in template.edges), np.split(made, len(template.edges)), strict=True))
+        made = elements.add_edges(writer, sources, targets, stacked(edges).elements())
+        columns |= {new.name: some for new, some in zip(template.edges, made.reshape(len(edges), -1), strict=True)}
     writer.flush()
     context.edited.setdefault(node.collection, []).append(graphs)
     context.count("vertices_created", len(vertices) * batch.size)
@@ -112,6 +107,10 @@ def _set(context: Context, target: Expression, name: str, references: Array, col
         raise error_at(f"the id of a {table} cannot change", target.at)
     is_label = name == "label" and table != "graph"
     column = as_labels(column, target.at) if is_label else storable(column, name, target.at)
+    if (table, name) == ("graph", "smiles") and MOLECULE_TRAIT in context.collection(collection).property_names(
+        "vertex"
+    ):
+        context.runtime.warn("setting smiles changes only that text: the atoms and bonds stay, and searches go by them")
     elements.set_property(context.writer(collection), table, name, references, column)
     if is_label or name in trait_names(table):
         context.edited.setdefault(collection, []).append(references >> 32)

@@ -5,14 +5,16 @@ A writer passes arcs as sorted rows of two words: (vertex << 32 | code, neighbou
 
 cimport cython
 from libc.stdlib cimport calloc, free
+from libcpp.algorithm cimport sort, unique
 
 from .arrays cimport address, copied, i64
+from .rows cimport radix_sort
 
 import numpy as np
 
 from gdb.model.errors import StorageError
 
-from .rows import sort_rows
+cdef object INT64 = np.dtype(np.int64)
 
 
 cdef u64 bound_of(const u32* items, size_t count) noexcept nogil:
@@ -173,6 +175,30 @@ cdef class View:
                     edges.push_back(arcs.edges[arc])
         return copied(edges.data(), edges.size(), np.uint32)
 
+    def step(self, u32 vertex, arc_table, kind_table, bint each_edge, i64 base):
+        """The other vertices that allowed arcs lead to, plus `base`; with `each_edge`, once for each edge, which is
+        returned too. `kind_table`, unless None, says which kinds of vertex count."""
+        cdef const u8* codes = <const u8*>address(arc_table, 1)
+        cdef const u8* kinds = NULL
+        cdef vector[i64] neighbours, edges
+        cdef Arcs arcs
+        cdef u32 arc, other
+        if kind_table is not None:
+            kinds = <const u8*>address(kind_table, 1)
+        if vertex >= self.adjacency.size:
+            raise StorageError("the database is damaged: an index names a vertex that its graph lacks")
+        read_arcs(self, vertex, &arcs)
+        for arc in range(arcs.count):
+            other = arcs.neighbours[arc]
+            if codes[arcs.codes[arc]] and other != vertex:
+                if kinds == NULL or kinds[lists_of(self, other).kinds[other & self.mask]]:
+                    neighbours.push_back(base + other)
+                    edges.push_back(base + arcs.edges[arc])
+        if each_edge:
+            return copied(neighbours.data(), neighbours.size(), INT64), copied(edges.data(), edges.size(), INT64)
+        sort(neighbours.begin(), neighbours.end())
+        return copied(neighbours.data(), unique(neighbours.begin(), neighbours.end()) - neighbours.begin(), INT64), None
+
     def between(self, sources, targets, allowed):
         """The edges with an allowed code from each source to its target: (position in `sources`, edge)."""
         sources, targets = self.checked(sources), self.checked(targets)
@@ -195,6 +221,11 @@ cdef class View:
         return copied(positions.data(), positions.size(), np.int64), copied(edges.data(), edges.size(), np.int64)
 
 
+cdef inline u64* next_row(u64* rows, size_t* end) noexcept nogil:
+    end[0] += 1
+    return rows + 2 * (end[0] - 1)
+
+
 def arc_rows(edges, sources, targets, kinds, directed):
     """The sorted arcs of some edges. The arrays are uint32; `directed` is a table over edge kinds."""
     cdef size_t count = len(edges), i, size = 0
@@ -207,16 +238,30 @@ def arc_rows(edges, sources, targets, kinds, directed):
     cdef u64* out = <u64*>address(rows, 8)
     if not count == len(sources) == len(targets) == len(kinds) or bound_of(kind, count) > <u64>len(directed):
         raise StorageError("the database is damaged: a list of edges does not fit its graph")
+    # Many edges are first dealt out by runs of 128 vertices, which then sort within the cache.
+    cdef int shift = 7 if count > 10000 else 32
+    cdef vector[size_t] ends = vector[size_t]((max(bound_of(source, count), bound_of(target, count)) >> shift) + 3)
+    cdef vector[u64] spare
+    cdef u64* row
     with nogil:
         for i in range(count):
-            out[2 * size] = <u64>source[i] << 32 | 2 * kind[i]
-            out[2 * size + 1] = <u64>target[i] << 32 | edge[i]
-            size += 1
+            ends[(<u64>source[i] >> shift) + 2] += 1
             if source[i] != target[i] or is_directed[kind[i]]:
-                out[2 * size] = <u64>target[i] << 32 | (2 * kind[i] + is_directed[kind[i]])
-                out[2 * size + 1] = <u64>source[i] << 32 | edge[i]
-                size += 1
-    return sort_rows(rows[:size])
+                ends[(<u64>target[i] >> shift) + 2] += 1
+        for i in range(2, ends.size()):
+            size = max(size, ends[i])
+            ends[i] += ends[i - 1]
+        spare.resize(2 * size)
+        for i in range(count):
+            row = next_row(out, &ends[(<u64>source[i] >> shift) + 1])
+            row[0], row[1] = <u64>source[i] << 32 | 2 * kind[i], <u64>target[i] << 32 | edge[i]
+            if source[i] != target[i] or is_directed[kind[i]]:
+                row = next_row(out, &ends[(<u64>target[i] >> shift) + 1])
+                row[0] = <u64>target[i] << 32 | (2 * kind[i] + is_directed[kind[i]])
+                row[1] = <u64>source[i] << 32 | edge[i]
+        for i in range(1, ends.size() - 1):
+            radix_sort(out + 2 * ends[i - 1], spare.data(), ends[i] - ends[i - 1], 2, 0)
+    return rows[:ends.back()]
 
 
 cdef inline bint precedes(const u64* first, const u64* second) noexcept nogil:

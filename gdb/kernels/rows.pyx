@@ -11,6 +11,13 @@ cdef enum:
     MOST_WORDS = 16  # in a row that is sorted
     FEW_ROWS = 24
 
+cdef extern from *:
+    int leading_zeros "__builtin_clzll"(u64 word) noexcept nogil
+
+
+cdef inline int bit_length(u64 word) noexcept nogil:
+    return 64 - leading_zeros(word)
+
 
 cdef inline int compare(const u64* first, const u64* second, size_t words) noexcept nogil:
     cdef size_t i
@@ -58,8 +65,7 @@ cdef int radix_sort(u64* rows, u64* spare, size_t count, size_t words, size_t wo
         if low != high:
             break
         word += 1
-    while (high - low) >> shift >= min(count, <size_t>2048):
-        shift += 1
+    shift = max(0, bit_length(high - low) - min(11, bit_length(count)))
     ends.resize(((high - low) >> shift) + 2)
     for i in range(count):
         ends[((rows[i * words + word] - low) >> shift) + 1] += 1
@@ -106,6 +112,21 @@ def rows_below(rows, tuple bound):
         else:
             high = middle
     return low
+
+
+def second_words(rows, u64 first):
+    """The second word of each of the sorted rows that start with `first`, as a list."""
+    cdef size_t low = 0, count = len(rows), high = count, words = rows.shape[1], middle
+    cdef const u64* items = <const u64*>address(rows, 8)
+    while low < high:
+        middle = (low + high) // 2
+        if items[middle * words] < first:
+            low = middle + 1
+        else:
+            high = middle
+    while high < count and items[high * words] == first:
+        high += 1
+    return [items[middle * words + (words > 1)] for middle in range(low, high)]
 
 
 def merge_rows(held, removed, added):

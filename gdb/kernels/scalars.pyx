@@ -20,7 +20,9 @@ cdef enum:
 
 cdef dict COMPARISONS = {"=": Py_EQ, "<>": Py_NE, "<": Py_LT, "<=": Py_LE, ">": Py_GT, ">=": Py_GE}
 cdef object NOT_A_NUMBER = ("nan",)
+cdef object ascontiguousarray = np.ascontiguousarray
 cdef object fromiter = np.fromiter
+cdef object INT64 = np.dtype(np.int64)
 
 
 cdef inline bint is_number(value) noexcept:
@@ -40,6 +42,17 @@ def is_null(column):
     return found
 
 
+def has_negative(references):
+    """Quicker than numpy for a few."""
+    references = ascontiguousarray(references)
+    cdef const i64* items = <const i64*>address(references, 8)
+    cdef i64 bits = 0
+    cdef Py_ssize_t i
+    for i in range(len(references)):
+        bits |= items[i]
+    return bits < 0
+
+
 def tighten(list values):
     """The column that holds `values`: typed if they are all booleans, all integers or all floats."""
     cdef type first = type(values[0]) if values else None
@@ -48,7 +61,7 @@ def tighten(list values):
             if type(value) is not first:
                 break
         else:
-            return fromiter(values, np.int64 if first is int else first, len(values))
+            return fromiter(values, INT64 if first is int else first, len(values))
     return fromiter(values, object, len(values))
 
 
@@ -190,19 +203,24 @@ cdef inline u64 float_order(double number) noexcept:
     return ~bits if bits >> 63 else bits | 1ULL << 63
 
 
-def id_keys(list ids):
-    """A word for each vertex id: an integer itself, or a hash of text. Other values get 0."""
-    keys = np.zeros(len(ids), np.uint64)
-    cdef u64* out = <u64*>address(keys, 8)
-    cdef Py_ssize_t i, size
+cpdef u64 id_key(value) except? 0:
+    """A word for a vertex id: an integer itself, or a hash of text. Other values get 0."""
+    cdef Py_ssize_t size
     cdef const char* text
+    if type(value) is str:
+        text = PyUnicode_AsUTF8AndSize(value, &size)
+        return hash_bytes(<const u8*>text, size, 0)
+    if type(value) is int or (type(value) is float and -2.0 ** 63 <= value < 2.0 ** 63):
+        return <u64><i64>int(value)
+    return 0
+
+
+def id_keys(list ids):
+    keys = np.empty(len(ids), np.uint64)
+    cdef u64* out = <u64*>address(keys, 8)
+    cdef Py_ssize_t i
     for i in range(len(ids)):
-        value = ids[i]
-        if type(value) is str:
-            text = PyUnicode_AsUTF8AndSize(value, &size)
-            out[i] = hash_bytes(<const u8*>text, size, 0)
-        elif type(value) is int or (type(value) is float and -2.0 ** 63 <= value < 2.0 ** 63):
-            out[i] = <u64><i64>int(value)
+        out[i] = id_key(ids[i])
     return keys
 
 

@@ -86,6 +86,10 @@ def _unexpected(text: str, token: Token) -> QueryError:
     *most, last = choices + sorted(named, key=lambda name: (name[0] == "'", name)) or ["something else"]
     found = "the end of the text" if token.kind == END else repr(text[token.start : min(token.end, token.start + 40)])
     hint = suggestion(token.value, keywords) if token.kind == "WORD" else ""
+    if token.value.upper() == "CREATE" or (
+        token.value == "(" and text[: token.start].rstrip().upper().endswith("CREATE")
+    ):
+        hint = "; vertices and edges are made with INSERT"
     return error_at(f"expected {', '.join(most)}{' or ' if most else ''}{last}, but found {found}{hint}", token.start)
 
 

@@ -25,6 +25,7 @@ VERTEX_TRAITS = (
     "ring_bonds",
     "hybridization",
 )
+MOLECULE_TRAIT = "hybridization"  # a graph is a molecule if a vertex has this one
 EDGE_TRAITS = ("in_ring",)
 
 

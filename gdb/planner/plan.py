@@ -48,6 +48,17 @@ class Search(NamedTuple):
     outputs: frozenset[str] | None = None  # the variables that later nodes read, if known
 
 
+class Seek(NamedTuple):
+    """The rows of `search`, whose pattern is vertices that are given by id, or one such vertex and one edge.
+
+    It serves a collection of one large graph. On any other, `search` runs.
+    """
+
+    search: Search
+    anchors: tuple[tuple[int, Expression], ...]  # vertices, each with its id
+    where: Conditions  # all the others of `search`
+
+
 class Count(NamedTuple):
     """One row, with the number of rows that `search` would give, up to `limit`. It need not list them."""
 
@@ -162,6 +173,7 @@ class Merge(NamedTuple):
 Node: TypeAlias = (
     Find
     | Search
+    | Seek
     | Count
     | Join
     | Expand

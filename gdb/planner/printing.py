@@ -120,6 +120,8 @@ def _line(node: plan.Node) -> str:
         manner = "every path" if node.edge.named and not node.edge.shortest else "breadth first"
         end = node.end if isinstance(node.end, str) else text_of(node.end)
         return f"Expand {text_of(node.start)} to {end}, {least}..{'' if most is None else most} edges, {manner}"
+    if isinstance(node, plan.Seek):
+        return f"Seek {', '.join(node.search.vertices[u] for u, _ in node.anchors)} by id, in a large graph; or else"
     if isinstance(node, plan.Count):
         return f"Count{_window(None, node.limit)} AS {node.variable}, without listing"
     if isinstance(node, plan.Join):
@@ -160,8 +162,8 @@ def lines(nodes: plan.Plan, notes: Notes) -> Iterator[str]:
         yield _line(node)
         if isinstance(node, plan.Search | plan.Find):
             inner: Iterable[str] = notes(node)
-        elif isinstance(node, plan.Count | plan.Join):
-            inner = lines((node.search if isinstance(node, plan.Count) else node.inner,), notes)
+        elif isinstance(node, plan.Seek | plan.Count | plan.Join):
+            inner = lines((node.inner if isinstance(node, plan.Join) else node.search,), notes)
         else:
             inner = lines(node.plan, notes) if isinstance(node, plan.Optional | plan.Merge) else ()
         yield from ("  " + line for line in inner)

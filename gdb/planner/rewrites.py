@@ -7,9 +7,40 @@ from typing import Any
 
 from gdb.language import bound
 from gdb.language.syntax import Expression
+from gdb.model.pattern import Pattern
 
 from . import plan
+from .lookups import lookup_of
 from .plan import Plan
+
+
+def _as_seek(node: plan.Node) -> plan.Node:
+    if not isinstance(node, plan.Search) or not isinstance(node.pattern, Pattern):
+        return node
+    if node.fixed or node.within or node.graph or node.induced or node.distinct or node.using:
+        return node
+    anchors: dict[int, Expression] = {}
+    rest = [condition for _, where in node.edge_where for condition in where]
+    for u, where in node.vertex_where:
+        for condition in where:
+            lookup = lookup_of(condition, node.vertices[u])
+            if lookup and lookup[:2] == ("id", "=") and u not in anchors:
+                anchors[u] = lookup.value
+            else:
+                rest.append(condition)
+    size, edges = len(node.vertices), node.pattern.edges
+    one_step = size == 2 and len(anchors) == len(edges) == 1 and edges[0].source != edges[0].target
+    recursive = any(condition.operator != "label" and condition.operands for condition in node.pattern.vertices)
+    if recursive or (node.edge_where and not node.named) or not (one_step or (len(anchors) == size and not edges)):
+        return node
+    return plan.Seek(node, tuple(anchors.items()), tuple(rest))
+
+
+def seek_by_id(nodes: Plan) -> Plan:
+    """Search((a)-(b) WHERE a.id = 7)
+    -> Seek(a by id 7, then its neighbours b)
+    """
+    return tuple(map(_as_seek, nodes))
 
 
 def count_without_listing(nodes: Plan) -> Plan:
@@ -83,4 +114,4 @@ def first_match_only(nodes: Plan) -> Plan:
     return (*nodes[:-1], last._replace(first_only=True, named=(), outputs=frozenset()))
 
 
-REWRITES = (start_small, prune_columns, count_without_listing)
+REWRITES = (start_small, prune_columns, seek_by_id, count_without_listing)

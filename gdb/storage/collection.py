@@ -85,11 +85,11 @@ class Collection:
         bitmap = np.bitwise_or(*self.window(number)) if bitmap is None else bitmap
         return np.add(places_of(bitmap), number * WINDOW, dtype=np.int64)
 
-    def only_id(self) -> Array:
-        """For a collection of one graph: its id, as an array."""
-        if self.header.next_id == 2:
-            return np.array([1])
-        return next(ids for ids in map(self.ids, self.windows()) if len(ids))
+    def only_id(self) -> int:
+        """For a collection of one graph."""
+        if self.header.next_id == self.header.first_id + 1:
+            return self.header.first_id
+        return next(int(ids[0]) for ids in map(self.ids, self.windows()) if len(ids))
 
     def shapes(self, ids: Array) -> Array:
         """For each id: 0 if there is no such graph, 1 for a small one and 2 for a large one."""
@@ -188,10 +188,13 @@ class Collection:
                 size,
             )
         kinds = self.vocabulary.of(table)
+        in_column = stored or (name == "id" and table == "vertex")
+        if in_column and self.header.graphs == self.header.large_graphs == 1 and name not in kinds.trait_names:
+            return self.network(self.only_id()).column(table, name, references)
         if name == "label":
             return np.asarray(kinds.label_texts[self.kinds(table, references)])
         traits = kinds.trait(name)[self.kinds(table, references)] if name in kinds.trait_names else None
-        if not stored and (name != "id" or table != "vertex"):
+        if not in_column:
             return values.nulls(size) if traits is None else traits
         pieces = (
             (rows, p.column(table, name, p.positions(table, references[rows]))) for p, rows in self.parts(references)

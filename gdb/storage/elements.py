@@ -30,9 +30,8 @@ def _parts(writer: Writer, references: Array) -> Iterator[tuple[Network | GraphB
     """Each large graph, or each segment's affected graphs, as they are when their turn comes."""
     collection = writer.collection
     for rows in [rows for _, rows in collection.parts(references)]:
-        ids = references[rows] >> 32
         part = next(collection.parts(references[rows][:1]))[0]
-        yield (part if isinstance(part, Network) else part.batch(np.unique(ids))), rows
+        yield (part if isinstance(part, Network) else part.batch(np.unique(references[rows] >> 32))), rows
 
 
 def _replace(writer: Writer, old: GraphBatch, new: GraphBatch, restructured: bool = True) -> None:
@@ -93,7 +92,7 @@ def add_vertices(writer: Writer, graph_ids: Array, vertices: Elements, ids: Colu
 
 
 def add_edges(writer: Writer, sources: Array, targets: Array, edges: Elements) -> Array:
-    if np.any(sources >> 32 != targets >> 32):
+    if np.count_nonzero((sources ^ targets) >> 32):
         raise QueryError("an edge cannot join vertices of different graphs")
     kinds, properties = _adopt(writer, "edge", edges)
     references = np.empty(len(kinds), dtype=np.int64)

@@ -5,14 +5,15 @@ Positions are never reused: a deleted vertex or edge keeps its place, with kind 
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gdb.kernels.adjacency import Adjacency, Block, View
+from gdb.kernels.columns import PagedColumn
 from gdb.kernels.rows import group
-from gdb.kernels.scalars import id_keys
+from gdb.kernels.scalars import id_key, id_keys
 from gdb.model import batch as batches
 from gdb.model import values
 from gdb.model.batch import Elements, GraphBatch
@@ -20,14 +21,14 @@ from gdb.model.values import Array, Column
 
 from . import keys, records
 from .keys import Area, Table
-from .part import POSITION_MASK, PROPERTY_TABLES, EdgeList, Part, decode_edges, gather
+from .part import POSITION_MASK, PROPERTY_TABLES, EdgeList, Part, decode_edges
 from .postings import Postings
 from .records import PropertyPage
 from .transaction import Transaction
 from .vocabulary import DELETED, Vocabulary
 
-BLOCK_BITS = 8
-PAGE_BITS = {"vertex": 10, "edge": 12}
+BLOCK_BITS = 7
+PAGE_BITS = {"vertex": 10, "edge": 10}
 
 
 class NetworkHeader(NamedTuple):
@@ -128,14 +129,24 @@ class Network(Part):
                 target[rows] = source[offsets]
         return found
 
+    def _paged(self, table: str, name: str) -> tuple[PagedColumn, Callable[[int], Column]]:
+        key = ("column", self.prefix, table, name)
+        column = self.transaction.derived.get(key)
+        if column is None:
+            column = self.transaction.derived[key] = PagedColumn(self.size(table), PAGE_BITS[table])
+        return column, lambda number: self.property_page(table, number).column(name, self.page_size(table, number))
+
     def column(self, table: str, name: str, positions: Array) -> Column:
-        held: dict[int, Column] = self.transaction.derived.setdefault(("column", self.prefix, table, name), {})
-        pieces = []
-        for number, rows, offsets in self.by_page(table, positions):
-            if number not in held:
-                held[number] = self.property_page(table, number).column(name, self.page_size(table, number))
-            pieces.append((rows, held[number][offsets]))
-        return gather(pieces, len(positions))
+        """References serve as positions too."""
+        column, loader = self._paged(table, name)
+        return column.take(np.ascontiguousarray(positions, np.int64), loader)
+
+    def position_of(self, id: Any) -> int | None:
+        column, loader = self._paged("vertex", "id")
+        for position in self.postings(Table.VERTEX_IDS).partners(id_key(id)):
+            if column.value(position, loader) == id and type(id) is not bool:
+                return position
+        return None
 
     def labelled(self, labels: list[int]) -> Array:
         key = ("labelled", self.prefix, *labels)

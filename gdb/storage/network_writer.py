@@ -182,23 +182,17 @@ class NetworkWriter:
         network, vocabulary = self._network, self._network.vocabulary
         positions = positions.astype(np.uint32, copy=False)
         edges = EdgeList(*map(np.ascontiguousarray, edges))
-        view = network.view()
-        source_kinds, target_kinds = view.kinds(edges.sources), view.kinds(edges.targets)
-
-        def alpha_rows() -> Array:
-            if len(vocabulary.vertices.label_numbers) == len(vocabulary.edges.label_numbers) == 1:
-                return _NO_ROWS
-            found = alpha_keys(vocabulary, edges.kinds, source_kinds, target_kinds)
-            rows = pairs(found << _HIGH | edges.sources, edges.targets.astype(np.uint64) << _HIGH | positions)
-            rows = sort_rows(rows)
-            return rows[rows_below(rows, (1 << 32,)) :]
-
-        def arcs() -> Array:
-            return arc_rows(positions, edges.sources, edges.targets, edges.kinds, vocabulary.edges.directed)
-
-        tasks = [arcs, alpha_rows]
-        rows, alpha = self._runtime.map(lambda task: task(), tasks) if len(positions) > 9999 else (arcs(), alpha_rows())
-        labels = vocabulary.vertices.labels[view.kinds(rows.view(np.uint32)[:, 3])] if adding else None
+        view, labelled = network.view(), len(vocabulary.vertices.label_numbers) > 1
+        rows = arc_rows(positions, edges.sources, edges.targets, edges.kinds, vocabulary.edges.directed)
+        labels = np.zeros(len(rows), dtype=np.uint32) if adding else None
+        if adding and labelled:
+            labels = vocabulary.vertices.labels[view.kinds(rows.view(np.uint32)[:, 3])]
+        if labelled or len(vocabulary.edges.label_numbers) > 1:
+            found = alpha_keys(vocabulary, edges.kinds, view.kinds(edges.sources), view.kinds(edges.targets))
+            alpha = sort_rows(
+                pairs(found << _HIGH | edges.sources, edges.targets.astype(np.uint64) << _HIGH | positions)
+            )
+            self._post(Table.ALPHA, alpha[rows_below(alpha, (1 << 32,)) :], adding)
         spilled, start = [_NO_ROWS], 0
         while start < len(rows):
             number = int(rows[start, 0]) >> 32 + BLOCK_BITS
@@ -209,4 +203,3 @@ class NetworkWriter:
             spilled.append(spill)
             start = end
         self._post(Table.HUBS, np.concatenate(spilled), adding)
-        self._post(Table.ALPHA, alpha, adding)

@@ -6,12 +6,13 @@ page ends at all ones and always exists, so a page that has gone missing is noti
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gdb.kernels.rows import merge_rows, rows_below
+from gdb.kernels.rows import merge_rows, rows_below, second_words
 from gdb.model.values import Array, ranges
 
 from . import keys, records
@@ -64,7 +65,10 @@ class Postings:
         self._transaction = transaction
         self._prefix = prefix
         self._words = words
-        self.none = np.empty((0, words), dtype=np.uint64)
+
+    @property
+    def none(self) -> Array:
+        return np.empty((0, self._words), dtype=np.uint64)
 
     def create(self) -> None:
         self._write(None, (ONES,) * self._words, self.none)
@@ -102,6 +106,21 @@ class Postings:
             if count > most:
                 return None
         return found[0] if len(found) == 1 else np.concatenate(found)
+
+    def partners(self, first: int) -> list[int]:
+        """The second words of the rows that start with `first`. For one word, this is much quicker than arrays."""
+        lasts, pages = self._transaction.derived.get(("pages", self._prefix)) or ([], [])
+        at = bisect_left(lasts, first)
+        if at < len(pages) and first < lasts[at] and (pages[at].previous or (-1,))[0] < first:
+            return second_words(pages[at].rows, first)
+        page = self.page_for((first,) + (0,) * (self._words - 1))
+        if page.last[0] == first:
+            return [word for rows in self.pages((first,), (first,)) for word in second_words(rows, first)]
+        if page.last[0] not in lasts[at : at + 1]:  # new lists, as other threads may be reading the old ones
+            at = bisect_left(lasts, page.last[0])
+            known = [*lasts[:at], page.last[0], *lasts[at:]], [*pages[:at], page, *pages[at:]]
+            self._transaction.derived["pages", self._prefix] = known
+        return second_words(page.rows, first)
 
     def starting_with(self, firsts: Array) -> Array:
         """The rows whose first word is among `firsts`, which ascend."""

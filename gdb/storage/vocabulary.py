@@ -73,7 +73,7 @@ class Kinds:
             return self, kind
         numbers = np.zeros(len(kinds), dtype=np.uint32)
         new: dict[Any, int] = {}
-        for used in np.flatnonzero(np.bincount(kind)).tolist():
+        for used in range(len(kind[:1])) if len(kinds) == 1 else np.bincount(kind).nonzero()[0].tolist():
             key = identity(kinds[used])
             numbers[used] = self._numbers.get(key) or new.setdefault(key, len(self) + len(new))
         if not new:

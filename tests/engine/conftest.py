@@ -6,6 +6,7 @@ import gdb
 import gdb.maintenance
 from gdb.indexes import features
 from gdb.kernels import segment
+from gdb.matching import search
 from gdb.storage import network, network_writer, postings
 
 
@@ -26,6 +27,7 @@ def shape(request, monkeypatch):
         monkeypatch.setattr(network_writer, "HUB_DEGREE", 3)
         monkeypatch.setitem(network.PAGE_BITS, "vertex", 2)
         monkeypatch.setitem(network.PAGE_BITS, "edge", 2)
+    monkeypatch.setattr(search, "_FEW_MATES", 0)
     monkeypatch.setattr(postings, "PAGE_ROWS", 4)
     monkeypatch.setattr(features, "TAIL_ROWS", 8)
     monkeypatch.setattr(features, "CHUNK_ROWS", 2)

@@ -199,3 +199,16 @@ def test_graphs_in_several_windows(db, monkeypatch):
         ]
     assert db.execute("FIND g WHERE g.n = 9 RETURN collect(g.id)").scalar() == [9, 65029, 65030]
     assert db.execute("FIND g ISOMORPHIC TO $p RETURN count(*)", {"p": triangle}).scalar() == 4
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_seeking_by_id_gives_the_rows_of_a_scan(db, shape, seed):
+    random = Random(seed)
+    ids = [vertex.id for vertex in stored(db, random, 1, most=6)[1].vertices] + [99, "z", 1.0, True, None, [1]]
+    for _ in range(120):
+        query, parameters = oracle.random_query(random, 2), {"a": random.choice(ids), "b": random.choice(ids)}
+        other = ", (v1 {id: $b})" if len(query.labels) == 2 and random.random() < 0.3 else ""
+        anchor = f"(v{random.randrange(len(query.labels))} {{id: $a}}){other}"
+        text = f"MATCH {anchor}, {query.pattern()} {query.where()} {{using}} RETURN {query.columns()}"
+        sought, scanned = (Counter(db.execute(text.replace("{using}", u), parameters)) for u in ("", "USING scan"))
+        assert sought == scanned, (text, parameters)

@@ -1,0 +1,9 @@
+from collections.abc import Callable
+from typing import Any
+
+from gdb.model.values import Array, Column
+
+class PagedColumn:
+    def __init__(self, size: int, shift: int) -> None: ...
+    def value(self, position: int, loader: Callable[[int], Column]) -> Any: ...
+    def take(self, positions: Array, loader: Callable[[int], Column]) -> Column: ...
