@@ -49,14 +49,14 @@ class Splitter:
     """Cuts text into statements as its lines arrive. A `;` in quotes, a comment or a block ends nothing."""
 
     def __init__(self) -> None:
-        self._settled = ""  # the unfinished statement up to its last `;`, which is never scanned again
+        self._settled: list[str] = []  # the start of the unfinished statement, which is never scanned again
         self._lines: list[str] = []
-        self._depth = 0  # of braces at the end of `_settled`
+        self._depth = 0  # of a block's braces, at the end of `_settled`
 
     @property
     def rest(self) -> str:
         """The text after the last complete statement."""
-        return self._settled + "".join(self._lines)
+        return "".join(self._settled + self._lines)
 
     @property
     def is_idle(self) -> bool:
@@ -75,11 +75,12 @@ class Splitter:
                 depth += (key == "{") - (key == "}")
             elif last == "{" and key in ("NODE", "VERTEX", "EDGE"):  # a map left open is an error, not a wait for more
                 depth = 1
-            if key == ";":
-                self._settled, self._depth, start = self._settled + text[start : token.end], depth, token.end
-                if not depth:
-                    complete.append(self._settled)
-                    self._settled = ""
+            if key in (";", ","):  # nothing before these changes how what follows is read
+                self._settled.append(text[start : token.end])
+                self._depth, start = depth, token.end
+            if key == ";" and not depth:
+                complete.append("".join(self._settled))
+                self._settled.clear()
             last = last if token.kind == "COMMENT" else key
         self._lines = [text[start:]]
         return complete

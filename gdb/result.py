@@ -173,6 +173,8 @@ class Result:
         from gdb.model.pictures import panels
 
         panels.check_limit(limit)
+        if not self.columns:
+            raise Error(drawing.NOTHING)
         picture = None
         if self._revisit is not None:
             with self._revisit() as (context, statement, bind):

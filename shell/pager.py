@@ -12,7 +12,7 @@ from collections.abc import Iterable
 from .terminal import clipped, paint, size_of, width_of
 
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
-_QUESTION = "More: Space for a page, Enter for a line, a for all, q to stop"
+_QUESTION = "More? Space: a page, Enter: a line, a: all, q: stop"
 
 
 def _key(columns: int) -> bytes:

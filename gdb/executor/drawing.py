@@ -25,7 +25,7 @@ Cells = dict[str, Any]
 
 _WHOLE_VERTICES = 24  # a network of up to this many is drawn whole around a match
 _NEIGHBOURS = 12  # otherwise this many of the match's neighbours are
-_NOTHING = "there is nothing to draw: a picture needs a FIND or a MATCH, or rows with graphs, vertices or edges"
+NOTHING = "there is nothing to draw: a picture needs a FIND or a MATCH, or rows with graphs, vertices or edges"
 
 
 class _Stored(NamedTuple):
@@ -35,14 +35,18 @@ class _Stored(NamedTuple):
     id: int
 
 
+def _the_first(count: int, nouns: str) -> str:
+    return f"The first {f'{count} ' if count > 1 else ''}{nouns}; there are more"
+
+
 def _titled(rows: Sequence[list[Panel]], limit: int, more: bool, noun: str = "row") -> Picture:
     panels = [panel for row in rows for panel in row]
     if rows and not panels:
-        raise Error(_NOTHING)
+        raise Error(NOTHING)
     nouns = noun if len(rows) == 1 else "matches" if noun == "match" else noun + "s"
-    title = f"The first {len(rows)} {nouns}; there are more" if more else f"{len(rows) or 'No'} {nouns}"
+    title = _the_first(len(rows), nouns) if more else f"{len(rows) or 'No'} {nouns}"
     if len(panels) > limit:
-        title = f"The first {limit} graphs of the result; there are more"
+        title = _the_first(limit, "graphs" if limit > 1 else "graph")
     return Picture(panels[:limit], title)
 
 
@@ -218,7 +222,7 @@ def _panel(context: Context, stored: _Stored, marks: _Marks) -> Panel:
             (np.searchsorted(part.live(table), positions) if isinstance(part, Network) else positions).tolist()
         )
 
-    name = name_of(graph) if collection.header.graphs > 1 or not marks.vertices else ()
+    name = name_of(graph) if is_molecule or collection.header.graphs > 1 or not marks.vertices else ()
     return Panel(graph, name, places("vertex", marks.vertices), places("edge", marks.edges))
 
 
