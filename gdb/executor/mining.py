@@ -11,6 +11,7 @@ from gdb.indexes.index import check_names, least_support, whole_number
 from gdb.language import bound
 from gdb.model import limits, values
 from gdb.model.batch import GraphBatch
+from gdb.model.deferred import deferred_graphs
 from gdb.model.errors import QueryError, suggestion
 from gdb.storage import catalog
 from gdb.storage.editing import ids_of
@@ -34,7 +35,6 @@ def frequent_options(settings: dict[str, Any]) -> dict[str, Any]:
 
 
 def _frequent(context: Context, node: bound.Mine, settings: dict[str, Any]) -> Batches:
-    from gdb.mining.deferred import deferred_graphs
     from gdb.mining.frequent import mine_frequent
 
     options = frequent_options(settings)

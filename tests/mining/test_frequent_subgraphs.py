@@ -11,9 +11,9 @@ from mining_support import build, contains, edge_bag, parts, random_graph, read_
 from gdb.kernels.runtime import Pool, Runtime
 from gdb.mining import frequent
 from gdb.mining.canonical import canonical_forms
-from gdb.mining.deferred import deferred_graphs
 from gdb.mining.frequent import mine_frequent
 from gdb.model.batch import from_graphs
+from gdb.model.deferred import deferred_graphs
 from gdb.model.errors import QueryError, Timeout
 from gdb.model.graph import Graph
 

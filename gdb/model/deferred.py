@@ -1,4 +1,4 @@
-"""Mined patterns as Graphs that are filled in on first use. Building one costs several times as much as mining it."""
+"""Graphs whose vertices and edges are made on first use. That costs far more than finding or mining the graph."""
 
 from __future__ import annotations
 
@@ -7,28 +7,32 @@ from typing import Any, SupportsIndex
 
 import numpy as np
 
-from gdb.model.batch import GraphBatch
-from gdb.model.graph import Graph
+from .batch import GraphBatch, fill
+from .graph import Graph
 
-GRAPHS_PER_BLOCK = 128
+GRAPHS_PER_BLOCK = 32
 
 
-def deferred_graphs(patterns: GraphBatch, begin: int, end: int) -> list[Graph]:
-    """The patterns from `begin` to `end`. They must have no ids and no graph properties."""
+def deferred_graphs(batch: GraphBatch, begin: int, end: int) -> list[Graph]:
+    """The graphs of a batch from `begin` to `end`."""
     graphs: list[Graph] = []
     for first in range(begin, end, GRAPHS_PER_BLOCK):
-        block = _Block(patterns, first, min(first + GRAPHS_PER_BLOCK, end))
+        block = _Block(batch, first, min(first + GRAPHS_PER_BLOCK, end))
         graphs += [_Deferred(block, offset) for offset in range(block.end - first)]
+    held = {name: column[begin:end] for name, column in batch.properties.items()}
+    fill([graph.properties for graph in graphs], held)
+    for graph, id in zip(graphs, [] if batch.ids is None else batch.ids[begin:end].tolist(), strict=False):
+        graph.id = id
     return graphs
 
 
 class _Block:
-    def __init__(self, patterns: GraphBatch, begin: int, end: int) -> None:
-        self.patterns, self.begin, self.end = patterns, begin, end
+    def __init__(self, batch: GraphBatch, begin: int, end: int) -> None:
+        self.batch, self.begin, self.end = batch, begin, end
 
     @cached_property
     def graphs(self) -> list[Graph]:
-        return list(self.patterns.take(np.arange(self.begin, self.end)).graphs())
+        return list(self.batch.take(np.arange(self.begin, self.end)).graphs())
 
 
 class _Deferred(Graph):
