@@ -20,7 +20,7 @@ from gdb.language.parser import parse
 from gdb.language.scope import resolve_collection
 from gdb.language.sources import Inputs
 from gdb.language.syntax import Block, Clause, Statement, error_at, locate
-from gdb.model import values
+from gdb.model import limits, values
 from gdb.model.errors import Error, QueryError
 from gdb.planner.plan import Plan
 from gdb.planner.queries import plan_query
@@ -47,20 +47,24 @@ def open_shards(
     *,
     timeout: float | None = None,
     read_only: bool = False,
+    memory_limit: int = limits.MEMORY_BYTES,
 ) -> ShardedDatabase:
     """Open a folder of shards, making it if need be.
 
     `shards` is how many files each import is spread over. `client` is a `dask.distributed.Client` or a scheduler's
     address; without one, a local cluster is started. `timeout` is the seconds that a statement may run.
+    `memory_limit` is the bytes that it may hold here, and in each task.
     """
     _check_positive("shards", shards, whole=True)
     _check_positive("timeout", timeout)
+    _check_positive("memory_limit", memory_limit, whole=True)
     path = os.fspath(folder) if isinstance(folder, str | os.PathLike) else None
     if not isinstance(path, str) or not path or "\0" in path:
         raise Error(f"{folder!r} is not a path")
     cluster = Cluster(client)
     try:
-        return ShardedDatabase(Folder(os.path.realpath(os.path.expanduser(path)), shards, read_only), cluster, timeout)
+        opened = Folder(os.path.realpath(os.path.expanduser(path)), shards, read_only)
+        return ShardedDatabase(opened, cluster, timeout, memory_limit)
     except BaseException:
         cluster.close()
         raise
@@ -87,8 +91,8 @@ def _located(text: str, at: int) -> Iterator[None]:
 class ShardedDatabase:
     """A connection, from `gdb.open_shards`. Threads may share it."""
 
-    def __init__(self, folder: Folder, cluster: Cluster, timeout: float | None) -> None:
-        self._folder, self._cluster, self._timeout = folder, cluster, timeout
+    def __init__(self, folder: Folder, cluster: Cluster, timeout: float | None, memory_limit: int) -> None:
+        self._folder, self._cluster, self._timeout, self._memory_limit = folder, cluster, timeout, memory_limit
         self._pool = Pool()
         self._default: str | None = None
         self._patterns: dict[str, Block] = {}
@@ -121,7 +125,7 @@ class ShardedDatabase:
     def _inputs(self, parameters: Mapping[str, Any], timeout: float | None) -> Inputs:
         if not self._finalizer.alive:
             raise Error("the database is closed")
-        return Inputs(parameters, Runtime(self._pool, timeout or self._timeout), file_access=True)
+        return Inputs(parameters, Runtime(self._pool, timeout or self._timeout, self._memory_limit), file_access=True)
 
     def execute(self, text: str, parameters: Mapping[str, Any] | None = None, timeout: float | None = None) -> Result:
         """Run one or more statements, and return the last one's result, with the warnings of all."""

@@ -24,7 +24,7 @@ _Version = tuple[str, int, int, int]  # the checksum, and the file's inode, size
 
 _open: OrderedDict[str, tuple[_Version, Environment]] = OrderedDict()
 _verified: set[_Version] = set()
-_lock = threading.Lock()
+_lock = threading.RLock()  # collecting a connection closes its files, and can happen anywhere
 
 
 class ShardError(StorageError):
@@ -110,7 +110,8 @@ def opened(shard: Shard, check: Callable[[], None]) -> Iterator[Collection]:
 
 def _close(chosen: Callable[[str], bool]) -> None:
     for path in list(filter(chosen, _open)):
-        _open.pop(path)[1].release()
+        if held := _open.pop(path, None):
+            held[1].release()
 
 
 def close_all(folder: str) -> None:

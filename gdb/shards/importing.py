@@ -13,7 +13,7 @@ import pickle
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from functools import partial
-from itertools import chain, islice, pairwise
+from itertools import chain, islice, pairwise, repeat, takewhile
 from typing import Any
 
 import numpy as np
@@ -49,7 +49,8 @@ def _remote_map(
         yield from map(function, first)
         return
     remaining = chain(first, remaining)
-    tasks = (Task((function, some)) for some in iter(lambda: list(islice(remaining, _CALLS_PER_TASK)), []))
+    sizes = chain(repeat(1, 2 * cluster.threads), repeat(_CALLS_PER_TASK))  # so that a short file busies every worker
+    tasks = (Task((function, some)) for some in takewhile(bool, (list(islice(remaining, size)) for size in sizes)))
     with closing(cluster.map(_calls, tasks, runtime)) as outcomes:
         yield from chain.from_iterable(outcomes)
 

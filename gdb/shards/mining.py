@@ -22,11 +22,11 @@ from gdb.language import bound
 from gdb.language.sources import Inputs
 from gdb.language.syntax import Containment
 from gdb.mining.canonical import canonical_forms
-from gdb.model.deferred import deferred_graphs
 from gdb.mining.frequent import mine_frequent
 from gdb.model import batch as batches
 from gdb.model import values
 from gdb.model.batch import GraphBatch
+from gdb.model.deferred import deferred_graphs
 from gdb.model.pattern import from_graph
 from gdb.model.values import Array
 from gdb.planner import plan

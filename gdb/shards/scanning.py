@@ -84,5 +84,5 @@ def scan(runtime: Runtime, shard: Shard, job: Job, rows: Batch) -> Scanned:
     with files.opened(shard, runtime.control.check) as collection:
         context = ShardContext(collection, inputs)
         context.profile = Profile() if job.profiled else None
-        found = context.hold(context.run(job.plan, rows), "the rows of one shard")
+        found = context.hold(context.run(job.plan, rows), "holding one shard's rows")
     return Scanned(found, context.stats, runtime.warnings, context.mentions, context.profile)

@@ -67,6 +67,13 @@ def test_a_limit_or_a_time_limit_stops_the_workers(client, tmp_path):
         wait_until(lambda: is_idle(client))
 
 
+def test_the_memory_limit_holds_on_the_workers(client, tmp_path):
+    with gdb.open_shards(tmp_path / "shards", 1, client, memory_limit=1 << 22) as db:
+        db.execute("IMPORT $f INTO c", {"f": write_graphs(tmp_path / "in.jsonl", [complete_graph(40)])})
+        with pytest.raises(gdb.QueryError, match="one shard's rows needs more than the memory limit"):
+            db.execute("MATCH (a)-(b)-(c)-(d) RETURN a.id, d.id")
+
+
 def overwrite(path, others):
     with open(path, "r+b") as file:
         file.seek(path.stat().st_size // 2)
