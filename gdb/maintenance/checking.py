@@ -78,7 +78,7 @@ def _collection_problems(audit: Audit, name: str, number: int, runtime: Runtime)
     yield from problems
     for index in () if problems else all_indexes(collection, runtime):
         subject = " on {table} {name}".format_map({"table": "vertex", **index.settings}) if index.watched else ""
-        yield from _guarded(name, f"{index.kind} index{subject}", index_problems(index, audit))
+        yield from _guarded(name, f"{index.kind} index{subject}", index_problems(index))
 
 
 def _graph_problems(collection: Collection, runtime: Runtime) -> Iterator[Problem]:

@@ -19,18 +19,21 @@ from gdb.storage.files import sync_folder
 @contextlib.contextmanager
 def _copy(environment: Environment, inputs: Inputs, temporary: str, purpose: str) -> Iterator[int]:
     """Gives the size of a copy of what is committed. It is removed unless the block renames it."""
+    made = None
     try:
         with contextlib.closing(environment.snapshot()) as snapshot:
             snapshot.check = inputs.runtime.control.check
             original = os.fstat(environment.file.descriptor)
             os.close(os.open(temporary, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600))
+            made = os.stat(temporary)
             copy_records(snapshot, temporary, original.st_size)
         yield os.path.getsize(temporary)
     except OSError as error:
         raise StorageError(f"cannot {purpose}: {error.strerror}") from None
     finally:
         with contextlib.suppress(OSError):
-            os.unlink(temporary)
+            if made is None or os.path.samestat(made, os.stat(temporary)):  # once renamed, the name is another's to use
+                os.unlink(temporary)
 
 
 def backup(session: Session, inputs: Inputs, path: Any) -> Table:

@@ -8,11 +8,12 @@ import numpy as np
 
 from gdb.indexes.features import _POSTING, FeatureIndex
 from gdb.indexes.index import Index, RowIndex
+from gdb.indexes.sets import COUNTERS, FREQUENT_ELEMENTS, SetIndex
 from gdb.kernels.arrays import unpack_array
 from gdb.kernels.bitmaps import places_of, transpose
 from gdb.kernels.rows import group
 from gdb.model.values import Array
-from gdb.storage.audit import Audit, Scratch
+from gdb.storage.audit import Scratch
 from gdb.storage.catalog import IndexDefinition
 from gdb.storage.collection import Collection
 from gdb.storage.keys import WINDOW
@@ -23,11 +24,15 @@ from .rows import tally_of
 _HELD_BYTES = 16 << 20  # of rows of features
 
 
-def index_problems(index: Index, audit: Audit) -> Iterator[str]:
-    if hasattr(index, "problems"):
+def index_problems(index: Index) -> Iterator[str]:
+    """It reads every record that the index should have."""
+    if isinstance(index, SetIndex):
         yield from index.problems()
-        for prefix in index.prefixes():
-            audit.reached.update(audit.keys(prefix))
+        if len(index._frequent) > FREQUENT_ELEMENTS:
+            yield "it lists too many frequent elements"
+        for window in index.collection.windows():
+            if len(index._counts(window)) != COUNTERS:
+                yield f"window {window} has the wrong number of counters"
     elif isinstance(index, FeatureIndex):
         index.description()  # reads the records of the whole collection, even if it has no window
         for window in index.collection.windows():

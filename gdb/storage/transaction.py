@@ -129,7 +129,13 @@ class Transaction:
 
     def size_of(self, prefix: bytes) -> int:
         """The bytes in the records whose keys have `prefix`."""
-        return sum(len(self._raw(key) or b"") for key in self.keys(prefix))
+        size = 0
+        for key in self.keys(prefix):
+            raw = self._raw(key)
+            if raw is None or not records.is_intact(key, raw):
+                raise records.damaged(key, "its checksum is wrong")
+            size += len(raw)
+        return size
 
     def put(self, key: bytes, payload: object) -> None:
         raw = records.encode(key, payload)

@@ -24,6 +24,7 @@ QUERIES = [
     "MATCH (a:a)-[:y]-(b:b) IN net RETURN a.id, b.id",
     "MATCH (a {id: 700})-(b) IN net RETURN b.id",
     "MATCH (a {score: 9}) IN net RETURN a.id",
+    "MATCH (a)-(b) IN net WHERE similarity(a.words, ['p', 'q']) >= 0.9 RETURN a.id, b.id",
     "MATCH (a)-[e {weight: 2}]->(b) IN net RETURN a.id",
 ]
 
@@ -64,7 +65,8 @@ def _answers(path):
     with gdb.open(path, threads=1) as db:
         for position, query in enumerate(QUERIES):
             try:
-                answers[position] = hash(repr(db.execute(query).rows()))
+                rows = [row for row in db.execute(query) if row[0] != "index"]  # their sizes in bytes are not data
+                answers[position] = hash(repr(rows))
             except gdb.StorageError:
                 continue
     return answers
@@ -92,7 +94,8 @@ def run(folder, damages, seed=0):
             figures["killed a process that queried without CHECK"] += 1
             assert verdict != "harmless", what
             continue
-        assert all(found in (None, right) for found, right in zip(answers, expected, strict=True)), what
+        for query, found, right in zip(QUERIES, answers, expected, strict=True):
+            assert found in (None, right), (what, query)
         assert answers == expected or verdict != "harmless", what
         figures["made a query raise StorageError"] += None in answers
     return dict(figures)

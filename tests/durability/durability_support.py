@@ -57,6 +57,7 @@ def fill(db, folder, molecules=1100):
         CREATE FREQUENT INDEX ON mols WITH (support = 0.3, max_edges = 3);
         CREATE INDEX ON net VERTEX (score);
         CREATE INDEX ON net EDGE (weight);
+        CREATE SET INDEX ON net (words);
         INSERT GRAPH {name: 'phenol', tags: ['a', 1.5, {b: true}]} SMILES 'c1ccccc1O' INTO mols;
         FIND g IN mols WHERE g.id % 100 = 7 DELETE g;
         MATCH (v) IN net WHERE v.id % 100 = 7 DETACH DELETE v;

@@ -59,6 +59,7 @@ def _statements(kind, rng, folder):
             "INDEX ON small GRAPH (name)",
             "INDEX ON net VERTEX (score)",
             "INDEX ON net EDGE (weight)",
+            "SET INDEX ON net (words)",
         ]
         return [f"CREATE {index}" for index in rng.sample(indexes, 2)]
     return ["COMPACT"]

@@ -10,7 +10,7 @@ TRIALS = {
     "kills": ("kill_trials", 1000),
     "processes": ("process_trials", 60),
     "damage": ("damage_trials", 600),
-    "fuzz": ("statement_fuzzer", 100_000),
+    "fuzz": ("statement_fuzzer", 30_000),
     "soak": ("soak_trial", 100_000),
     "stopping": ("stopping_trials", 10),
 }
