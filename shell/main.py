@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import contextlib
+import gc
 import io
 import os
 import signal
@@ -68,7 +69,9 @@ def _is_shards(arguments: argparse.Namespace) -> bool:
 
 def _open(arguments: argparse.Namespace) -> Any:
     if _is_shards(arguments):
-        return gdb.open_shards(arguments.database, client=arguments.scheduler, timeout=arguments.timeout)
+        return gdb.open_shards(
+            arguments.database, client=arguments.scheduler, timeout=arguments.timeout, read_only=arguments.read_only
+        )
     return gdb.open(
         arguments.database, read_only=arguments.read_only, threads=arguments.threads, timeout=arguments.timeout
     )
@@ -127,6 +130,11 @@ def _terminate(number: int, _: object) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if argv is None:
+        gc.freeze()  # the process is ours, and collecting the loaded modules at its end is slow
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:  # it was closed, as by >&-
+            setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     if isinstance(sys.stdin, io.TextIOWrapper):

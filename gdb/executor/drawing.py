@@ -10,11 +10,14 @@ import numpy as np
 
 from gdb.language import bound, syntax
 from gdb.language.syntax import Containment, Expression, Item, Projection, Statement, Type, make, reference
+from gdb.model import values
 from gdb.model.errors import Error
 from gdb.model.graph import Edge, Graph, Vertex, assemble
 from gdb.model.pictures.panels import MOST_VERTICES, Panel, caption_of, graphs_in, name_of
 from gdb.model.pictures.picture import Picture
+from gdb.model.values import Column
 from gdb.planner.queries import plan_query
+from gdb.storage.collection import Collection
 from gdb.storage.network import Network
 
 from .context import START, Context
@@ -172,9 +175,8 @@ def _mark(marks: dict[_Stored, _Marks], loose: list[Graph], cell: Any) -> None:
                 (held.vertices if isinstance(part, Vertex) else held.edges).add(place[1])
 
 
-def _around(context: Context, name: str, marks: _Marks) -> Panel:
+def _around(context: Context, collection: Collection, marks: _Marks) -> Panel:
     """A match with the neighbours that touch most of it, shared out among its vertices."""
-    collection = context.collection(name)
 
     def incident(vertices: Any) -> tuple[Any, Any, Any]:
         part = next(collection.parts(vertices))[0]
@@ -191,11 +193,10 @@ def _around(context: Context, name: str, marks: _Marks) -> Panel:
     vertices = np.concatenate([inner, shown])
     edges, sources, targets = incident(vertices)
     edges = edges[np.isin(sources, vertices) & np.isin(targets, vertices)]
-    parts = (
-        elements(context, Type(table, name), held).tolist() for table, held in (("vertex", vertices), ("edge", edges))
-    )
+    vertex_objects = elements(context, Type("vertex", collection.name), vertices).tolist()
+    edge_objects = elements(context, Type("edge", collection.name), edges).tolist()
     return Panel(
-        assemble(next(parts), next(parts), {}),
+        assemble(vertex_objects, edge_objects, {}),
         (),
         frozenset(range(len(inner))),
         frozenset(at for at, edge in enumerate(edges.tolist()) if edge in marks.edges),
@@ -204,14 +205,22 @@ def _around(context: Context, name: str, marks: _Marks) -> Panel:
 
 
 def _panel(context: Context, stored: _Stored, marks: _Marks) -> Panel:
-    collection, ids = context.collection(stored.collection), np.array([stored.id])
+    def read(collection: Collection, _: object) -> Column:
+        return values.objects([_panel_in(context, collection, stored, marks)])
+
+    panel: Panel = context.read(stored.collection, np.array([stored.id << 32]), read)[0]
+    return panel
+
+
+def _panel_in(context: Context, collection: Collection, stored: _Stored, marks: _Marks) -> Panel:
+    ids, has_others = np.array([stored.id]), collection.header.next_id > 2
     if marks.edges:
         marks.vertices.update(np.concatenate(collection.ends(np.array(sorted(marks.edges)))).tolist())
     is_molecule = collection.values("graph", "smiles", ids << 32)[0] is not None
     size = collection.counts("vertex", ids)[0]
     if marks.vertices and size > (MOST_VERTICES if is_molecule else _WHOLE_VERTICES):
-        number = (f"graph {stored.id}",) if collection.header.graphs > 1 else ()
-        return _around(context, stored.collection, marks)._replace(caption=number)
+        number = (f"graph {stored.id}",) if has_others else ()
+        return _around(context, collection, marks)._replace(caption=number)
     graph = elements(context, Type("graph", stored.collection), ids << 32)[0]
     part = next(collection.parts(ids << 32))[0]
 
@@ -222,7 +231,7 @@ def _panel(context: Context, stored: _Stored, marks: _Marks) -> Panel:
             (np.searchsorted(part.live(table), positions) if isinstance(part, Network) else positions).tolist()
         )
 
-    name = name_of(graph) if is_molecule or collection.header.graphs > 1 or not marks.vertices else ()
+    name = name_of(graph) if is_molecule or has_others or not marks.vertices else ()
     return Panel(graph, name, places("vertex", marks.vertices), places("edge", marks.edges))
 
 

@@ -138,11 +138,27 @@ def test_every_example_in_the_help_runs(run, tmp_path):
     assert status == 0, messages
 
 
+def test_a_folder_is_opened_as_shards(run, tmp_path):
+    pytest.importorskip("distributed")
+    (tmp_path / "shards").mkdir()
+    (tmp_path / "some.smi").write_text("CCO a\nCC#N b\n")
+    script = "IMPORT 'some.smi' INTO m; FIND g CONTAINING SMILES 'C#N' RETURN g.name;\n.draw hits.svg"
+    status, rows, _ = run("shards", "--format", "csv", input=script)
+    assert status == 0 and rows.endswith("g.name\nb\n") and "g.name: b" in (tmp_path / "hits.svg").read_text()
+    assert "read-only" in run("shards", "--read-only", "-c", "DROP COLLECTION m")[2]
+
+
 def test_the_demo(run):
     status, rows, messages = run("--demo")
     assert status == 0 and re.search(r"4991 │.*│ +8\n", rows) and messages.count("warning: skipped") == 8
     assert re.findall(r"\((\d+) rows", messages)[:3] == ["5", "5", "2"]
     assert "FIND g IN mols CONTAINING SMILES 'O=C(N)CC#N'" in rows
+
+
+def test_output_that_was_closed_from_the_start(run, monkeypatch):
+    monkeypatch.setattr(sys, "stdout", None)
+    assert run("x.gdb", "-c", "RETURN 1") == (0, "", "")
+    sys.stdout.close()
 
 
 def test_a_closed_pipe_ends_it_quietly():

@@ -17,6 +17,8 @@ UNLABELLED = "#dde1e6"
 
 _NAMED_VERTICES = 80  # past this, only highlighted vertices have their names written
 _NAMED_EDGES = 30
+_LOOP_DIRECTION = cmath.rect(1, -0.9)
+_CLEAR_ANGLE = 0.9
 _STEPS = 16  # of a curve
 
 
@@ -54,7 +56,7 @@ def _edges(panel: Panel, points: list[complex], radius: float) -> Iterator[tuple
     for (low, high), edges in parallel.items():
         for rank, edge in enumerate(edges):
             if low == high:
-                curve = _loop(points[low], cmath.rect(1, -0.9), rank, radius)
+                curve = _loop(points[low], _LOOP_DIRECTION, rank, radius)
             else:
                 bend = (rank - (len(edges) - 1) / 2) * min(22, 90 / len(edges))
                 curve = _curve(points[low], points[high], bend, radius + 1)[:: 1 if ends[edge][0] == low else -1]
@@ -77,14 +79,31 @@ def _name(vertex: Vertex) -> str:
     return cell_text(vertex.id if name is None else name)
 
 
+def _beside(point: complex, neighbours: list[complex], radius: float, length: float, width: int) -> complex:
+    """The middle of a vertex's name: below it, unless another side is clearer of edges."""
+    sideways = radius + 4 + length / 2
+    offsets = [(radius + 8) * 1j, (radius + 9) * -1j]
+    offsets += [side for side in (sideways, -sideways) if length / 2 < point.real + side < width - length / 2]
+    directions = [(each - point) or _LOOP_DIRECTION for each in neighbours]
+
+    def clearance(offset: complex) -> float:
+        return min([_CLEAR_ANGLE, *(abs(cmath.phase(direction / offset)) for direction in directions)])
+
+    return point + max(offsets, key=clearance)
+
+
 def network_shapes(panel: Panel, width: int, height: int, colours: Mapping[str | None, str]) -> list[Shape]:
     graph, size = panel.graph, len(panel.graph.vertices)
     radius = max(4.0, min(13.0, math.sqrt(width * height / max(size, 1)) / 7))
     links = [
         (source, target, 1.5 if {source, target} <= panel.vertices else 1.0) for source, target in edge_ends(graph)
     ]
-    placed = layout(size, links, (width - 80, height - 4 * radius - 16), 3.6 * radius)
-    points = [complex(x + width / 2, y + height / 2 - 2) for x, y in placed.tolist()]
+    placed = layout(size, links, (width - 80, height - 4 * radius - 22), 3.6 * radius)
+    points = [complex(x + width / 2, y + height / 2) for x, y in placed.tolist()]
+    neighbours: list[list[complex]] = [[] for _ in points]
+    for source, target, _ in links:
+        neighbours[source].append(points[target])
+        neighbours[target].append(points[source])
     layers, is_pattern = list(_edges(panel, points, radius)), panel.is_pattern
     for position, (vertex, point) in enumerate(zip(graph.vertices, points, strict=True)):
         marked, label = position in panel.vertices, vertex.label or ""
@@ -96,8 +115,8 @@ def network_shapes(panel: Panel, width: int, height: int, colours: Mapping[str |
             layers.append((3, Text(_point(point), label, round(radius * 0.95), GREY if aside else INK)))
         name = ("" if is_inside else label) if is_pattern else _name(vertex)
         if name and (size <= _NAMED_VERTICES or marked):
-            points_high = 9 if aside else 11
-            below = _point(point + (radius + 8) * 1j)
-            text = Text(below, shortened(name, points_high, 78), points_high, GREY if aside else INK, halo=True)
-            layers.append((4 + marked, text))
+            font_size = 9 if aside else 11
+            name = shortened(name, font_size, 78)
+            at = _beside(point, neighbours[position], radius, text_width(name, font_size), width)
+            layers.append((4 + marked, Text(_point(at), name, font_size, GREY if aside else INK, halo=True)))
     return [shape for _, shape in sorted(layers, key=lambda layer: layer[0])]

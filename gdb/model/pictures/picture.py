@@ -33,6 +33,8 @@ _PALETTE = (
     "#9fb3bd",
 )
 _PAGE_WIDTH = 1320
+_PANEL_SIZES = ((1.5, (230, 150)), (7, (310, 230)), (24, (420, 340)), (60, (640, 500)))  # by the most vertices
+_LARGEST_PANEL = (1100, 800)
 _MARGIN = 12
 _LINE = 16
 _CAPTION_LINES = 3
@@ -101,14 +103,11 @@ class Picture:
         self._width, self._height = size or self._panel_size()
 
     def _panel_size(self) -> tuple[int, int]:
-        """A structure packs four atoms where a network has room for one vertex."""
-        sizes = [
-            len(p.graph.vertices) / (4 if mol else 1) for p, mol in zip(self._panels, self._molecules, strict=True)
-        ]
-        largest = max(sizes, default=0)
-        if largest > 12:
-            return (420, 340) if largest <= 24 else (640, 500) if largest <= 60 else (1100, 800)
-        return (230, 150) if largest <= 2 else (310, 230)
+        """A structure packs six atoms where a network, with its names and labels, has room for one vertex."""
+        drawn = zip(self._panels, self._molecules, strict=True)
+        largest = max((len(panel.graph.vertices) / (6 if mol else 1) for panel, mol in drawn), default=0)
+        crowding = largest * (2 if len(self._panels) == 1 else 1)  # a lone panel can have more of the page
+        return next((size for most, size in _PANEL_SIZES if crowding <= most), _LARGEST_PANEL)
 
     def _body(self, at: int) -> list[Shape]:
         panel, mol, size = self._panels[at], self._molecules[at], (self._width, self._height)
