@@ -11,6 +11,7 @@ from gdb.language.sources import Inputs
 from gdb.matching.profile import Profile
 from gdb.model import values
 from gdb.model.errors import suggestion
+from gdb.model.graph import Graph
 from gdb.model.values import Array, Column
 from gdb.storage import catalog
 from gdb.storage.collection import Collection
@@ -75,7 +76,7 @@ def _bytes_of_value(value: Any) -> int:
         value = list(value.values())
     if isinstance(value, list | tuple):
         return 60 + len(value) * (8 + _bytes_of_value(value[0])) if value else 60
-    return 500 * (1 + len(value.vertices) + len(value.edges)) if hasattr(value, "vertices") else 30
+    return 500 * (1 + len(value.vertices) + len(value.edges)) if isinstance(value, Graph) else 30
 
 
 class Context:
@@ -147,7 +148,7 @@ class Context:
         return f"no {table} of {name} has the {what} {text!r}{suggestion(text, known)}"
 
     def mention(self, name: str, table: str, what: str, text: str) -> None:
-        """Warn if a collection has no such "label" or "property". A write may yet bring it, so that warns at its end."""
+        """Warn if a collection has no such "label" or "property". A write, which may bring it, warns at its end."""
         warning = self._lack(name, table, what, text)
         if warning is not None and self.writes:
             self._lacking.append((name, table, what, text))
@@ -170,3 +171,10 @@ class Context:
             size += 2 * bytes_of(list(batch.columns.values()))
             self.runtime.reserve(size, purpose)
         return joined(held)
+
+
+def watched(context: Context, batches: Batches) -> Batches:
+    """The same batches, for as long as the statement may go on."""
+    for batch in batches:
+        context.runtime.control.check()
+        yield batch

@@ -17,7 +17,7 @@ from gdb.storage.collection import Collection
 from gdb.storage.part import gather
 
 from . import functions, objects, operators, similarity
-from .context import START, Batch, Context
+from .context import BATCH_ROWS, START, Batch, Context, watched
 from .operators import FALSE, TRUE, UNKNOWN, each_row
 
 ROW = "#row"
@@ -25,6 +25,8 @@ ROW = "#row"
 
 def evaluate(context: Context, expression: Expression, batch: Batch) -> Column:
     """A value for each row."""
+    if batch.size > 4 * BATCH_ROWS and expression.operator != "variable":  # a writing clause holds all its rows at once
+        return values.concatenate([evaluate(context, expression, piece) for piece in watched(context, batch.pieces())])
     column = _operand(context, expression, batch)
     return column if len(column) == batch.size else column.repeat(batch.size)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from gdb.kernels.bitmaps import bitmap_of, places_of
 from gdb.language.syntax import Expression, error_at
+from gdb.model import values
 from gdb.model.values import Array
 from gdb.planner import plan
 from gdb.storage.collection import Collection
@@ -67,7 +68,7 @@ def graph_ids(
             context.profile.record("conditions", len(ids))
         return ids
 
-    for number in collection.windows() if among is None else np.unique(among // WINDOW).tolist():
+    for number in collection.windows() if among is None else values.distinct(among // WINDOW).tolist():
         context.runtime.control.check()
         window = collection.window(number)
         candidates = window.small | window.large

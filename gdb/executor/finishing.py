@@ -7,6 +7,7 @@ import numpy as np
 from gdb.kernels import scalars
 from gdb.kernels.rows import group
 from gdb.model import batch as batches
+from gdb.model import values
 from gdb.model.errors import QueryError
 from gdb.model.kinds import MOLECULE_TRAIT
 from gdb.model.values import Array
@@ -31,18 +32,18 @@ def finish(context: Context) -> None:
 def _delete(context: Context, name: str) -> None:
     writer = context.writer(name)
     graphs, vertices, detached, edges = (
-        np.unique(np.concatenate([np.zeros(0, dtype=np.int64), *context.deleted.get((name, table), ())]))
+        values.distinct(np.concatenate([np.zeros(0, dtype=np.int64), *context.deleted.get((name, table), ())]))
         for table in ("graph", "vertex", "detached", "edge")
     )
     ids = graphs >> 32
     vertices, detached, edges = (some[~np.isin(some >> 32, ids)] for some in (vertices, detached, edges))
-    edges = np.union1d(edges, elements.incident_edges(writer.collection, detached))
-    staying = np.setdiff1d(elements.incident_edges(writer.collection, vertices), edges)
+    edges = values.distinct(edges, elements.incident_edges(writer.collection, detached))
+    staying = np.setdiff1d(elements.incident_edges(writer.collection, vertices), edges, assume_unique=True)
     if len(staying):
         blocked = np.intersect1d(np.concatenate(writer.collection.ends(staying[:1])), vertices)[:1]
         id = writer.collection.values("vertex", "id", blocked).tolist()[0]
         raise QueryError(f"the vertex with id {id!r} still has edges; use DETACH DELETE to delete them with it")
-    vertices = np.union1d(vertices, detached)
+    vertices = values.distinct(vertices, detached)
     elements.delete_elements(writer, vertices, edges)
     if len(ids):
         writer.delete_graphs(ids)
@@ -58,13 +59,13 @@ def _perceive(context: Context, name: str, edited: list[Array]) -> None:
         return
     from gdb.model.molecule import perceive
 
-    ids = np.unique(np.concatenate(edited))
+    ids = values.distinct(np.concatenate(edited))
     ids, warned = ids[collection.shapes(ids) > 0], 0
     for _, rows in group(ids, SEGMENT_BITS):
         batch = collection.batch(ids[rows])
         atoms = ~scalars.is_null(batch.vertices.column(MOLECULE_TRAIT))
         emptied = (batch.vertices.counts() == 0) & ("smiles" in batch.properties)
-        batch = batch.take(np.union1d(batch.vertices.owners()[atoms], np.flatnonzero(emptied)))
+        batch = batch.take(values.distinct(batch.vertices.owners()[atoms], np.flatnonzero(emptied)))
         graphs = []
         for graph in batch.graphs():
             context.runtime.control.check()

@@ -13,6 +13,7 @@ from gdb.language.syntax import Type
 from gdb.matching.queries import compiler_for
 from gdb.model import batch as batches
 from gdb.model import values
+from gdb.model.deferred import deferred_graphs
 from gdb.model.errors import QueryError
 from gdb.model.graph import Edge, Graph, Vertex, assemble
 from gdb.model.values import Array, Column
@@ -49,7 +50,7 @@ def _elements(context: Context, collection: Collection, table: str, references: 
         ids = references >> 32
         elements = int(collection.counts("vertex", ids).sum() + collection.counts("edge", ids).sum())
         context.runtime.reserve(400 * elements, "returning whole graphs")
-        made = list(collection.batch(ids).graphs())
+        made = deferred_graphs(collection.batch(ids), 0, len(ids))
     elif table == "vertex":
         columns = (collection.values(table, name, references).tolist() for name in ("id", "label"))
         made = list(map(StoredVertex, *columns, _properties(collection, table, references)))

@@ -108,6 +108,15 @@ def _on_values(operator: str, left: Any, right: Any) -> Any:
     raise QueryError(f"{operator} does not apply to {described(left)} and {described(right)}")
 
 
+def _joined_texts(left: Column, right: Column) -> Column | None:
+    """Text + text or integers, with no Python code for each row. None for any other values."""
+    sides = [list(map(str, side.tolist())) if side.dtype == np.int64 else side.tolist() for side in (left, right)]
+    if left.dtype == right.dtype != object or any(set(map(type, side)) != {str} for side in sides):
+        return None
+    bounded(range(sum(max(map(len, side)) for side in sides)))
+    return np.asarray(values.objects(sides[0]) + values.objects(sides[1]))
+
+
 def arithmetic(operator: str, left: Column, right: Column) -> Column:
     """Integers divide to an integer, towards zero. ^ gives a float."""
     kinds = left.dtype.kind + right.dtype.kind
@@ -120,6 +129,8 @@ def arithmetic(operator: str, left: Column, right: Column) -> Column:
         if operator in "/%" and first <= values.INT_MAX and right.all():
             remainder = np.fmod(left, right)
             return np.asarray(remainder if operator == "%" else (left - remainder) // right)
+    if operator == "+" and len(left) + len(right) > 100 and (joined := _joined_texts(left, right)) is not None:
+        return joined
     return each_row(lambda first, second: _on_values(operator, first, second), left, right)
 
 

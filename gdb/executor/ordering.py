@@ -20,7 +20,7 @@ def sort_key(value: Any) -> tuple[Any, ...]:
         return (4, [sort_key(member) for member in value])
     if kind is dict:
         return (5, [(name, sort_key(value[name])) for name in sorted(value)])
-    return (7,) if value is None else (6, kind.__name__, repr(getattr(value, "_place", "")))
+    return (7,) if value is None else (6, repr(getattr(value, "_place", "")))
 
 
 def ranks(column: Column) -> Array:

@@ -13,6 +13,7 @@ from gdb.indexes.registry import find_index
 from gdb.language.syntax import VALUE, Expression, Source, Using, error_at, placed, reference
 from gdb.matching.queries import among_kinds, compiler_for
 from gdb.matching.search import EdgeFilter, Problem, Steps, VertexFilter
+from gdb.model import values
 from gdb.model.errors import QueryError
 from gdb.model.pattern import Condition, Pattern
 from gdb.model.values import Array
@@ -174,7 +175,7 @@ class Prepared:
         for e, where in self.edge_where.items():
             edges = indexed(context, collection, "edge", lookups(context, where, self.node.edges[e]))
             if edges is not None:
-                ends = np.unique(np.concatenate(collection.ends(edges)))
+                ends = values.distinct(np.concatenate(collection.ends(edges)))
                 self._references |= dict.fromkeys(self.problem.pattern.edges[e][:2], ends)
         for u, found in self._lookups.items():
             vertices = indexed(context, collection, "vertex", found)
@@ -188,7 +189,9 @@ class Prepared:
 
     def graphs(self) -> Array | None:
         """The ids of the only graphs that can have a match, if the indexes tell."""
-        return min((np.unique(references >> 32) for references in self._references.values()), key=len, default=None)
+        return min(
+            (values.distinct(references >> 32) for references in self._references.values()), key=len, default=None
+        )
 
     def known(self, part: Part, graphs: Array) -> dict[int, Array]:
         """For some vertices, positions among which their mates are."""
@@ -217,7 +220,9 @@ class Prepared:
         vertices = vertices[passing(self.context, self.vertex_where.get(u, ()), batch)]
         for e in loops:
             rows, edges = part.view().between(vertices, vertices, self.problem.query.edge_tests[e].table)
-            vertices = np.unique(vertices[rows][self.edges_passing(part, e, vertices[rows], vertices[rows], edges)])
+            vertices = values.distinct(
+                vertices[rows][self.edges_passing(part, e, vertices[rows], vertices[rows], edges)]
+            )
         return vertices
 
     def edges_passing(self, part: Part, e: int, sources: Array, targets: Array, edges: Array) -> Array:

@@ -11,7 +11,7 @@ from gdb.model.values import Column
 from gdb.planner import plan
 
 from . import expanding, finding, grouping, mining, relations, searching, seeking, writes
-from .context import START, Batches, Context
+from .context import START, Batches, Context, watched
 from .objects import to_objects
 
 _OBJECT_ROWS = 1024  # whole graphs and elements are made this many at a time, as the reader gets to them
@@ -45,15 +45,9 @@ _NODES: dict[type, Callable[[Context, Any, Batches], Batches]] = {
 }
 
 
-def _watched(context: Context, batches: Batches) -> Batches:
-    for batch in batches:
-        context.runtime.control.check()
-        yield batch
-
-
 def run(context: Context, nodes: plan.Plan, batches: Batches) -> Batches:
     for node in nodes:
-        batches = _watched(context, _NODES[type(node)](context, node, batches))
+        batches = watched(context, _NODES[type(node)](context, node, batches))
     return batches
 
 

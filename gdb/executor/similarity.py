@@ -15,6 +15,7 @@ from gdb.indexes.sets import SetIndex, SetQuery, lightest_sums
 from gdb.kernels import scalars, set_pruning, similarity
 from gdb.kernels.similarity import Weights
 from gdb.language.syntax import Expression, error_at
+from gdb.model import values
 from gdb.model.errors import QueryError
 from gdb.model.pattern import Pattern
 from gdb.model.values import Array, Column
@@ -116,8 +117,7 @@ class SetSearch:
         references, horizontal, lattice = query.probe.screen(pages)
         self._record("horizontal pruning", left - horizontal)
         self._record("anti-monotone pruning", left - horizontal - lattice)
-        references.sort()
-        references = references[np.diff(references, prepend=-1) > 0]
+        references = values.distinct(references)
         self._record("merging the lists", len(references))
         passed, buckets, own, _ = self._signed(u, references)
         self._record("signature buckets", len(references) - buckets)

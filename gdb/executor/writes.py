@@ -216,7 +216,7 @@ def merge(context: Context, node: plan.Merge, rows: Batches) -> Batches:
         if waiting.size:
             firsts = _first_of_each(context, node.insert, waiting)
             created.append(_insert(context, node.insert, waiting.take(firsts)))
-            waiting = waiting.take(np.setdiff1d(np.arange(waiting.size), firsts))
+            waiting = waiting.take(np.delete(np.arange(waiting.size), firsts))
 
     def in_order(parts: list[Batch]) -> Batch:
         whole = joined(parts)

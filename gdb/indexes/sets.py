@@ -20,6 +20,7 @@ from gdb.kernels.rows import group, sort_rows
 from gdb.kernels.runtime import Runtime
 from gdb.kernels.set_pruning import NEIGHBOUR_WORDS, SIGNATURE_WORDS, Probe
 from gdb.kernels.similarity import Weights
+from gdb.model import values
 from gdb.model.values import Array, Column
 from gdb.storage.catalog import IndexDefinition
 from gdb.storage.collection import Collection
@@ -120,7 +121,7 @@ class SetIndex(RowIndex):
         owners = new[:, 0].astype(np.int64)
         joined.append(self.collection.ends(incident_edges(self.collection, owners)))
         sources, targets = (np.concatenate(ends) for ends in zip(*joined, strict=True))
-        for window in np.union1d((owners >> 32) // WINDOW, (sources >> 32) // WINDOW).tolist():
+        for window in values.distinct((owners >> 32) // WINDOW, (sources >> 32) // WINDOW).tolist():
             here = (sources >> 32) // WINDOW == window
             self._sign(window, new[(owners >> 32) // WINDOW == window], sources[here], targets[here])
 
@@ -128,7 +129,7 @@ class SetIndex(RowIndex):
         """Store new signatures, and let the ends of some edges know of each other."""
         stored, ends = self._signatures(window), np.concatenate([sources, targets])
         new = sort_rows(new)
-        old = stored.starting_with(np.unique(ends[_positions(new, ends) < 0]).astype(np.uint64))
+        old = stored.starting_with(values.distinct(ends[_positions(new, ends) < 0]).astype(np.uint64))
         rows = sort_rows(np.concatenate([old, new]))
         positions = _positions(rows, ends)
         set_pruning.share_bits(rows, positions, np.roll(positions, len(sources)))

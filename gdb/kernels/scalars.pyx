@@ -92,10 +92,8 @@ cdef int equal(first, second) except -1:
         if first.keys() != second.keys():
             return FALSE
         return equal(list(first.values()), [second[name] for name in first])
-    if type(first) is not type(second) and not (is_number(first) and is_number(second)):
-        return FALSE
-    if type(first) is float:
-        return TRUE if first == second else FALSE
+    if is_number(first):
+        return TRUE if is_number(second) and first == second else FALSE
     return TRUE if key_of(first) == key_of(second) else FALSE
 
 
@@ -145,7 +143,7 @@ cpdef object key_of(value):
         return ("list", *[key_of(item) for item in value])
     if kind is dict:
         return ("map", *[(name, key_of(value[name])) for name in sorted(value)])
-    return (kind, getattr(value, "_place", None) or id(value))
+    return (kind if isinstance(value, tuple) else "graph", getattr(value, "_place", None) or id(value))
 
 
 def encode(list values, dict codes, bint add=True):

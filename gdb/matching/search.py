@@ -76,7 +76,7 @@ class Matcher:
             self._seeds = np.empty((len(graphs), 2 + len(self._fixed)), dtype=np.uint32)
             for position, column in enumerate((*part.spans(graphs), *self._fixed.values())):
                 self._seeds[:, position] = column
-        self._known = {**(known or {}), **{u: np.unique(column) for u, column in self._fixed.items()}}
+        self._known = {**(known or {}), **{u: values.distinct(column) for u, column in self._fixed.items()}}
         self._filters = dict(vertex_filters or {})
         if problem.query.recursive:
             for u, test in enumerate(problem.query.vertex_tests):
@@ -97,8 +97,10 @@ class Matcher:
                 for operand in operands:
                     vertices = self._satisfying(operand, None, vertices)
             else:
-                found = np.unique(np.concatenate([self._satisfying(operand, None, vertices) for operand in operands]))
-                vertices = found if operator == "or" else np.setdiff1d(vertices, found)
+                found = values.distinct(
+                    np.concatenate([self._satisfying(operand, None, vertices) for operand in operands])
+                )
+                vertices = found if operator == "or" else np.setdiff1d(vertices, found, assume_unique=True)
         return other(vertices) if other is not None and len(vertices) else vertices
 
     def _fetch(self, u: int) -> Array:
@@ -120,7 +122,7 @@ class Matcher:
             key = alpha_key(query.vertex_tests[source].label, step, query.vertex_tests[target].label)
             ends = self._part.alpha(key, least / 2) if key else None
             if ends is not None:
-                self._known[source] = self._known[target] = np.unique(ends)
+                self._known[source] = self._known[target] = values.distinct(ends)
                 return
 
     def _build(self, edge_filters: dict[int, EdgeFilter]) -> Space | None:
@@ -222,14 +224,16 @@ class Matcher:
 
     def matched(self) -> Array:
         """The ascending numbers of the searches that have a match."""
-        return np.unique(np.concatenate([np.zeros(0, np.uint32), *(batch[:, 0] for batch in self.matches())]))
+        return values.distinct(np.concatenate([np.zeros(0, np.uint32), *(batch[:, 0] for batch in self.matches())]))
 
 
 def first_mates(part: Searchable, problem: Problem, u: int) -> Array:
     """Ascending vertices among which are all that have a label that `u` allows."""
     test = problem.query.vertex_tests[u]
     if problem.steps.postings and test.share < 0.5:
-        labels = [test.label] if test.label >= 0 else np.unique(part.vocabulary.vertices.labels[test.table]).tolist()
+        labels = (
+            [test.label] if test.label >= 0 else values.distinct(part.vocabulary.vertices.labels[test.table]).tolist()
+        )
         if labels[0] != 0:
             return part.labelled(labels)
     return np.arange(part.size("vertex"), dtype=np.uint32)

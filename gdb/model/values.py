@@ -89,6 +89,14 @@ def assigned(target: Column, positions: Array, values: Column) -> Column:
     return result
 
 
+def distinct(*arrays: Array) -> Array:
+    """The numbers in some arrays, ascending and each once. numpy's `unique` hashes, and takes many times as long."""
+    ordered = np.sort(np.concatenate(arrays) if len(arrays) > 1 else arrays[0])
+    keep = np.ones(len(ordered), dtype=np.bool_)
+    np.not_equal(ordered[1:], ordered[:-1], out=keep[1:])
+    return np.asarray(ordered[keep])
+
+
 def starts_of(counts: Array | Sequence[int]) -> Array:
     """[2, 3] -> [0, 2, 5]"""
     starts = np.zeros(len(counts) + 1, dtype=np.int64)

@@ -31,7 +31,7 @@ def _parts(writer: Writer, references: Array) -> Iterator[tuple[Network | GraphB
     collection = writer.collection
     for rows in [rows for _, rows in collection.parts(references)]:
         part = next(collection.parts(references[rows][:1]))[0]
-        yield (part if isinstance(part, Network) else part.batch(np.unique(references[rows] >> 32))), rows
+        yield (part if isinstance(part, Network) else part.batch(values.distinct(references[rows] >> 32))), rows
 
 
 def _replace(writer: Writer, old: GraphBatch, new: GraphBatch, restructured: bool = True) -> None:
@@ -153,7 +153,9 @@ def incident_edges(collection: Collection, vertices: Array) -> Array:
     def at(part: Part, references: Array) -> Array:
         return part.references("edge", part.view().incident(part.positions("vertex", references)))
 
-    return np.unique(np.concatenate([vertices[:0], *(at(p, vertices[rows]) for p, rows in collection.parts(vertices))]))
+    return values.distinct(
+        np.concatenate([vertices[:0], *(at(p, vertices[rows]) for p, rows in collection.parts(vertices))])
+    )
 
 
 def delete_elements(writer: Writer, vertices: Array, edges: Array) -> None:

@@ -164,7 +164,7 @@ class Network(Part):
 
     def with_ids(self, ids: list[Any]) -> Array:
         words = id_keys(ids)
-        found = self.postings(Table.VERTEX_IDS).starting_with(np.unique(words) if len(words) > 1 else words)[:, 1]
+        found = self.postings(Table.VERTEX_IDS).starting_with(values.distinct(words) if len(words) > 1 else words)[:, 1]
         return np.sort(found.astype(np.uint32))
 
     def live(self, table: str) -> Array:

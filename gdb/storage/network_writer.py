@@ -116,7 +116,7 @@ class NetworkWriter:
             return
         old, labels = network.kinds(table, positions), network.vocabulary.vertices.labels
         relabelled = labels[old] != labels[kinds]
-        touched = np.unique(network.view().incident(positions[relabelled]))  # their α keys and profiles change
+        touched = values.distinct(network.view().incident(positions[relabelled]))  # their α keys and profiles change
         edges = network.edges(touched)
         self._link(touched, edges, adding=False)
         self._post_labels(positions[relabelled], old[relabelled], adding=False)
