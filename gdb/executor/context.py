@@ -65,17 +65,17 @@ def bytes_of(columns: Sequence[Column]) -> int:
         total += column.nbytes
         if column.dtype == object and len(column):
             sample = column[:: len(column) // 8 + 1].tolist()
-            total += len(column) * sum(map(_bytes_of_value, sample)) // len(sample)
+            total += len(column) * sum(map(bytes_of_value, sample)) // len(sample)
     return total
 
 
-def _bytes_of_value(value: Any) -> int:
+def bytes_of_value(value: Any) -> int:
     if isinstance(value, str):
         return 50 + len(value)
     if isinstance(value, dict):
         value = list(value.values())
     if isinstance(value, list | tuple):
-        return 60 + len(value) * (8 + _bytes_of_value(value[0])) if value else 60
+        return 60 + len(value) * (8 + bytes_of_value(value[0])) if value else 60
     return 500 * (1 + len(value.vertices) + len(value.edges)) if isinstance(value, Graph) else 30
 
 

@@ -118,7 +118,7 @@ def _degrees(collection: Collection, name: str, vertices: Array) -> Array:
 def _measure(context: Context, expression: Expression, batch: Batch) -> Column:
     name = expression.value
     if expression.operands[0].type.kind in ("path", "edges"):
-        return operators.arithmetic("/", each_row(len, *_operands(context, expression, batch)), np.array([2]))
+        return each_row(context.runtime, lambda steps: len(steps) // 2, *_operands(context, expression, batch))
 
     def read(collection: Collection, references: Array) -> Column:
         if name.endswith("degree"):
@@ -142,7 +142,7 @@ def _member(context: Context, expression: Expression, batch: Batch) -> Column:
     try:
         return scalars.tighten(scalars.member(owners.tolist(), expression.value))
     except TypeError:
-        return each_row(lambda owner: objects.member(owner, expression.value), owners)
+        return each_row(context.runtime, lambda owner: objects.member(owner, expression.value), owners)
 
 
 def _rows(context: Context, expression: Expression, batch: Batch) -> list[tuple[Any, ...]]:
@@ -244,7 +244,7 @@ def _nested(made: list[Any], expression: Expression) -> Column:
 
 
 def _arithmetic(context: Context, expression: Expression, batch: Batch) -> Column:
-    return operators.arithmetic(expression.operator, *_operands(context, expression, batch))
+    return operators.arithmetic(context.runtime, expression.operator, *_operands(context, expression, batch))
 
 
 _Evaluator = Callable[[Context, Expression, Batch], Column]
@@ -260,9 +260,9 @@ _VALUES: dict[str, _Evaluator] = {
     "path": _path,
     "list": lambda c, e, b: _nested(list(map(list, _rows(c, e, b))), e),
     "map": lambda c, e, b: _nested([dict(zip(e.value, row, strict=True)) for row in _rows(c, e, b)], e),
-    "subscript": lambda c, e, b: each_row(operators.subscript, *_operands(c, e, b)),
-    "slice": lambda c, e, b: each_row(operators.slice_of, *_operands(c, e, b)),
-    "negate": lambda c, e, b: operators.arithmetic("*", np.array([-1]), *_operands(c, e, b)),
+    "subscript": lambda c, e, b: each_row(c.runtime, operators.subscript, *_operands(c, e, b)),
+    "slice": lambda c, e, b: each_row(c.runtime, operators.slice_of, *_operands(c, e, b)),
+    "negate": lambda c, e, b: operators.arithmetic(c.runtime, "*", np.array([-1]), *_operands(c, e, b)),
     "case": _case,
     "call": _call,
     "each": _each,
@@ -310,7 +310,7 @@ def _compare(context: Context, expression: Expression, batch: Batch) -> Array:
 
 
 def _text_test(context: Context, expression: Expression, batch: Batch) -> Array:
-    return operators.text_test(expression.operator, *_operands(context, expression, batch))
+    return operators.text_test(context.runtime, expression.operator, *_operands(context, expression, batch))
 
 
 _TRUTHS: dict[str, _Evaluator] = {

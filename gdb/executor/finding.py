@@ -58,8 +58,10 @@ def graph_ids(
     decide: bool = True,
 ) -> Iterator[Array]:
     """The ascending ids of the graphs that pass. Without `decide`, the test only filters."""
-    late = [each for each in where if any(part.operator in _DEAR for part in each.walk())]
-    early = [each for each in where if not any(each is other for other in late)]
+    early: list[Expression] = []
+    late: list[Expression] = []
+    for each in where:
+        (late if any(part.operator in _DEAR for part in each.walk()) else early).append(each)
 
     def filtered(number: int, bitmap: Array, conditions: list[Expression]) -> Array:
         ids = collection.ids(number, bitmap)

@@ -179,8 +179,6 @@ def call(name: str, arguments: list[Column], size: int, runtime: Runtime) -> Col
     if name in _ON_ROWS:
         rows = zip(*(np.broadcast_to(column, size).tolist() for column in arguments), strict=True)
         return scalars.tighten(list(map(_ON_ROWS[name], rows)))
-    if name == "range":
-        runtime.reserve(40 * size * min(limits.VALUE_BYTES, _span(arguments)), "range")
     with np.errstate(all="ignore"):
         if name in _ON_FLOATS and all(column.dtype.kind in "if" for column in arguments):
             return np.asarray(_ON_FLOATS[name](*(column.astype(np.float64) for column in arguments)))
@@ -188,7 +186,7 @@ def call(name: str, arguments: list[Column], size: int, runtime: Runtime) -> Col
             return np.asarray(np.abs(arguments[0]))
         function = _function(name, runtime)
         try:
-            return each_row(function, *arguments)
+            return each_row(runtime, function, *arguments)
         except TypeError:
 
             def blame(*row: Any) -> None:
@@ -197,14 +195,5 @@ def call(name: str, arguments: list[Column], size: int, runtime: Runtime) -> Col
                 except TypeError:
                     raise QueryError(f"{name} does not apply to {' and '.join(map(described, row))}") from None
 
-            each_row(blame, *arguments)
+            each_row(runtime, blame, *arguments)
             raise
-
-
-def _span(arguments: list[Column]) -> int:
-    """The mean length of some ranges."""
-    first, last, step = (*arguments, np.ones(1))[:3]
-    if any(column.dtype.kind not in "if" for column in (first, last, step)):
-        return 0
-    with np.errstate(all="ignore"):
-        return int(np.nan_to_num(np.maximum((last.astype(np.float64) - first) / step, 0).mean(), posinf=0))

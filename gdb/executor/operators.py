@@ -15,10 +15,12 @@ from typing import Any
 import numpy as np
 
 from gdb.kernels import scalars
+from gdb.kernels.runtime import Runtime
 from gdb.model import limits, values
 from gdb.model.errors import QueryError
 from gdb.model.values import Array, Column
 
+from .context import bytes_of_value
 from .objects import described, member
 
 FALSE, UNKNOWN, TRUE = range(3)
@@ -26,6 +28,8 @@ COMPARISONS = {"=": python.eq, "<>": python.ne, "<": python.lt, "<=": python.le,
 _TRUTH_VALUES = values.objects([False, None, True])
 _EXACT_IN_FLOAT = 1 << 53
 _NUMBERS = (int, float)
+_SLICE_ROWS = 2048
+_SLICE_BYTES = 1 << 20
 
 
 def from_booleans(booleans: Array) -> Array:
@@ -45,11 +49,23 @@ def from_truth(truth: Array) -> Column:
     return np.asarray(_TRUTH_VALUES[truth] if (truth == UNKNOWN).any() else truth == TRUE)
 
 
-def each_row(function: Callable[..., Any], *columns: Column) -> Column:
-    """Null where any argument is."""
+def each_row(runtime: Runtime, function: Callable[..., Any], *columns: Column) -> Column:
+    """Null where any argument is. A function may be slow or make large values, so the rows go in growing slices."""
     size = next((len(column) for column in columns if len(column) != 1), 1)
-    lists = [column.tolist() * (size if len(column) == 1 else 1) for column in columns]
-    return scalars.tighten(scalars.apply(function, lists))
+    results: list[Any] = []
+    step, held = 1, 0
+    while (first := len(results)) < size:
+        step = min(step, size - first)
+        lists = [
+            column.tolist() * step if len(column) == 1 else column[first : first + step].tolist() for column in columns
+        ]
+        results += scalars.apply(function, lists)
+        if len(results) < size:
+            runtime.control.check()
+            made = step * bytes_of_value(results[-1])
+            held, step = held + made, min(8 * step, _SLICE_ROWS) if made < _SLICE_BYTES else step
+            runtime.reserve(held, "working out a column")
+    return scalars.tighten(results)
 
 
 def _magnitude(integers: Array) -> int:
@@ -109,15 +125,16 @@ def _on_values(operator: str, left: Any, right: Any) -> Any:
 
 
 def _joined_texts(left: Column, right: Column) -> Column | None:
-    """Text + text or integers, with no Python code for each row. None for any other values."""
+    """Short text + text or integers, with no Python code for each row. None for any other values."""
     sides = [list(map(str, side.tolist())) if side.dtype == np.int64 else side.tolist() for side in (left, right)]
     if left.dtype == right.dtype != object or any(set(map(type, side)) != {str} for side in sides):
         return None
-    bounded(range(sum(max(map(len, side)) for side in sides)))
+    if sum(max(map(len, side)) for side in sides) > 1000:
+        return None
     return np.asarray(values.objects(sides[0]) + values.objects(sides[1]))
 
 
-def arithmetic(operator: str, left: Column, right: Column) -> Column:
+def arithmetic(runtime: Runtime, operator: str, left: Column, right: Column) -> Column:
     """Integers divide to an integer, towards zero. ^ gives a float."""
     kinds = left.dtype.kind + right.dtype.kind
     if kinds in ("ff", "if", "fi") or (kinds == "ii" and operator == "^"):
@@ -131,7 +148,7 @@ def arithmetic(operator: str, left: Column, right: Column) -> Column:
             return np.asarray(remainder if operator == "%" else (left - remainder) // right)
     if operator == "+" and len(left) + len(right) > 100 and (joined := _joined_texts(left, right)) is not None:
         return joined
-    return each_row(lambda first, second: _on_values(operator, first, second), left, right)
+    return each_row(runtime, lambda first, second: _on_values(operator, first, second), left, right)
 
 
 def listed(value: Any, purpose: str) -> list[Any]:
@@ -179,14 +196,14 @@ TEXT_TESTS: dict[str, Callable[..., bool]] = {
 }
 
 
-def text_test(operator: str, left: Column, right: Column) -> Array:
+def text_test(runtime: Runtime, operator: str, left: Column, right: Column) -> Array:
     """Null unless both are text."""
     test = TEXT_TESTS[operator]
     if not {*map(type, left.tolist()), *map(type, right.tolist())} <= {str, type(None)}:
         return to_truth(
-            each_row(lambda *pair: test(*pair) if type(pair[0]) is type(pair[1]) is str else None, left, right)
+            each_row(runtime, lambda *pair: test(*pair) if type(pair[0]) is type(pair[1]) is str else None, left, right)
         )
-    return to_truth(each_row(test, left, right))
+    return to_truth(each_row(runtime, test, left, right))
 
 
 def integer(value: Any, purpose: str) -> int:

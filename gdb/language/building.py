@@ -66,7 +66,9 @@ table = comparator = tester = adder = multiplier = raiser = _words
 
 def settings(at: int, *given: tuple[Name, Expression] | None) -> Settings:
     seen = set()
-    for key, _ in _present(given):
+    for key, value in _present(given):
+        for part in (part for part in value.walk() if part.operator not in ("literal", "parameter", "list", "map")):
+            raise error_at(f"{key.text} takes a plain value, such as quoted text, or a $parameter", part.at)
         if key.text.lower() in seen:
             raise error_at(f"{key.text} is given twice", key.at)
         seen.add(key.text.lower())
@@ -157,8 +159,7 @@ def using(at: int, strategy: Name, given: Settings | None) -> Using:
 
 
 def _combine(operator: str) -> Callable[..., Containment]:
-    def build(at: int, first: Containment, *rest: Containment) -> Containment:
-        operands = (*first.operands, *rest) if rest and first.operator == operator else (first, *rest)
+    def build(at: int, *operands: Containment) -> Containment:
         depth = 1 + max(operand.depth for operand in operands)
         if depth > limits.NESTING:
             raise error_at(f"the conditions are nested more than {limits.NESTING} deep", at)
@@ -394,18 +395,12 @@ def property(at: int, owner: Expression, key: Name) -> Expression:
     return make("property", key.at, owner, value=key.text)
 
 
-def _connective(operator: str) -> Callable[..., Expression]:
-    def build(at: int, first: Expression, second: Expression) -> Expression:
-        if first.operator != operator:
-            return make(operator, at, first, second)
-        return first._replace(
-            operands=(*first.operands, second), depth=max(first.depth, make(operator, at, second).depth)
-        )
-
-    return build
+def either(at: int, *operands: Expression) -> Expression:
+    return make("or", at, *operands)
 
 
-either, both = _connective("or"), _connective("and")
+def both(at: int, *operands: Expression) -> Expression:
+    return make("and", at, *operands)
 
 
 def exclusive_or(at: int, first: Expression, second: Expression) -> Expression:

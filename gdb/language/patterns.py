@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from gdb.model import limits
 from gdb.model.errors import QueryError, suggestion
 from gdb.model.pattern import ANYTHING, Condition, Direction
 
@@ -215,6 +216,8 @@ def bind_match(scope: Scope, clause: syntax.Match, late: bool = False) -> bound.
     if clause.using is not None and clause.using.strategy.text == "genetic":
         scope.variables[bound.FITNESS] = VALUE
     where = matcher.conditions(clause.where)
+    if sum(edge.hops is not None for edge in matcher.edges) > limits.NESTING:
+        raise error_at(f"a pattern has at most {limits.NESTING} variable-length edges", clause.at)
     if "induced" in clause.modifiers and any(edge.hops for edge in matcher.edges):
         raise error_at("INDUCED cannot be combined with a variable-length edge", clause.at)
     return bound.Match(

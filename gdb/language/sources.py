@@ -64,8 +64,6 @@ class Inputs:
             return [self.constant(member) for member in expression.operands]
         if expression.operator == "map":
             return dict(zip(expression.value, map(self.constant, expression.operands), strict=True))
-        if expression.operator not in ("literal", "parameter"):
-            raise error_at("this must be a plain value or a $parameter", expression.at)
         return self.parameter(expression) if expression.operator == "parameter" else expression.value
 
     def settings(self, settings: Settings) -> dict[str, Any]:
@@ -84,6 +82,13 @@ class Inputs:
             raise error_at(
                 "statements cannot name files: the database was opened with file_access=False", expression.at
             )
+        if isinstance(given, str | bytes | os.PathLike):
+            try:
+                valid = b"\0" not in os.fsencode(given)
+            except UnicodeError:
+                valid = False
+            if not valid:
+                raise error_at(f"{given!r:.60} is not a path", expression.at)
         return given
 
     def graph(self, source: Source, given: Any) -> Graph:

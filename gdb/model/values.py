@@ -22,8 +22,11 @@ INT_MAX = (1 << 63) - 1
 _DTYPES: dict[type, type] = {bool: np.bool_, int: np.int64, float: np.float64}
 
 
-def checked(value: object, depth: int = 0) -> Any:
-    """`value` as a plain storable value. Raises ValueError, with the cause, if it is none."""
+def checked(value: object, depth: int = 0, seen: list[int] | None = None) -> Any:
+    """`value` as a plain storable value. Raises ValueError, with the cause, if it is none.
+
+    `seen` counts members, since a list that holds another many times over is small in Python and vast here.
+    """
     if value is None or isinstance(value, bool):
         return value
     if isinstance(value, str):
@@ -43,16 +46,20 @@ def checked(value: object, depth: int = 0) -> Any:
         return float(value)
     if depth >= limits.NESTING:
         raise ValueError(f"lists and maps are nested more than {limits.NESTING} deep")
+    seen = seen or [0]
+    seen[0] += len(value) if isinstance(value, list | tuple | range | Mapping) else 0
+    if seen[0] > limits.VALUE_BYTES:
+        raise ValueError(f"lists and maps hold more than {limits.VALUE_BYTES:,} members in all")
     if isinstance(value, list | tuple | range):
-        return [checked(item, depth + 1) for item in value]
+        return [checked(item, depth + 1, seen) for item in value]
     if isinstance(value, Mapping):
         if not all(isinstance(key, str) for key in value):
             raise ValueError("the keys of a map must be text")
-        return {checked(key): checked(item, depth + 1) for key, item in value.items()}
+        return {checked(key): checked(item, depth + 1, seen) for key, item in value.items()}
     if isinstance(value, set | frozenset):
-        return sorted((checked(item, depth + 1) for item in value), key=lambda item: (type(item).__name__, item))
+        return sorted((checked(item, depth + 1, seen) for item in value), key=lambda item: (type(item).__name__, item))
     if isinstance(value, np.generic | np.ndarray) and value.dtype.kind in "biufUO":
-        return checked(value.tolist(), depth + 1)
+        return checked(value.tolist(), depth + 1, seen)
     raise ValueError(f"a {type(value).__name__} is not a value: use null, a boolean, a number, text, a list or a map")
 
 

@@ -57,9 +57,11 @@ class MatchPlanner:
         return self._match.vertices[position].name in self._known
 
     def _take(self, fits: Callable[[Expression], bool]) -> plan.Conditions:
-        taken = tuple(condition for condition in self._waiting if fits(condition))
-        self._waiting = [condition for condition in self._waiting if not any(condition is each for each in taken)]
-        return taken
+        waiting, self._waiting = self._waiting, []
+        taken: list[Expression] = []
+        for condition in waiting:
+            (taken if fits(condition) else self._waiting).append(condition)
+        return tuple(taken)
 
     def _about(self, names: set[str]) -> plan.Conditions:
         return self._take(lambda each: bool(each.variables) and each.variables <= names and not is_volatile(each))

@@ -92,8 +92,10 @@ class _Planner:
 
     def _find(self, clause: bound.Find) -> None:
         variable = clause.variable
-        own = [each for each in clause.where if each.variables <= {variable} and not is_volatile(each)]
-        others = [each for each in clause.where if not any(each is mine for mine in own)]
+        own: list[Expression] = []
+        others: list[Expression] = []
+        for each in clause.where:
+            (own if each.variables <= {variable} and not is_volatile(each) else others).append(each)
         containment = clause.containment and self._containment(clause.containment, variable)
         find = plan.Find(variable, clause.collection, containment, tuple(own), clause.using)
         for position, condition in enumerate(others):
