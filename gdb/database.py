@@ -6,6 +6,7 @@ import contextlib
 import os
 import weakref
 from collections.abc import Callable, Hashable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 from gdb.collection import Collection
@@ -198,21 +199,23 @@ class Database:
                 stream = (batch for batch in _held(context, stream))
         result = Result([name for name, _ in query.columns], stream, inputs.runtime.warnings, context.stats)
         if not query.writes:
-            result._revisit = lambda: self._revisit(statement, inputs)
+            result._revisit = partial(self._revisit, statement, inputs, self._default, self._patterns)
         result._read_ahead(2)
         if result._stream is not None:
             self._results.add(result)
         return result
 
     @contextlib.contextmanager
-    def _revisit(self, statement: Statement, inputs: Inputs) -> Iterator[tuple[Context, Statement, Binding]]:
+    def _revisit(
+        self, statement: Statement, inputs: Inputs, default: str | None, patterns: dict[str, Block]
+    ) -> Iterator[tuple[Context, Statement, Binding]]:
         """For drawing a result: its statement, on a new snapshot, with a way to bind variations of it."""
         with self._session.reading(self._inputs(inputs.given)) as context:
             known = read_catalog(context.transaction).numbers
             yield (
                 context,
                 statement,
-                lambda each: binder.bind(each, known, self._default, self._patterns, context.inputs),
+                lambda each: binder.bind(each, known, default, patterns, context.inputs),
             )
 
     def _plan(self, statement: Statement, context: Context) -> tuple[bound.Query, Plan]:
@@ -263,7 +266,7 @@ class Database:
         self._session.end(commit=False)
 
     def _define(self, statement: Statement, *_: object) -> None:
-        self._patterns[statement.body.name.text] = statement.body
+        self._patterns = {**self._patterns, statement.body.name.text: statement.body}
 
     def _use(self, statement: Statement, inputs: Inputs, _: object) -> None:
         with self._session.reading(inputs) as context:

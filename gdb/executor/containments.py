@@ -274,7 +274,12 @@ def test_of(context: Context, node: plan.Find, test: Containment, explain: bool 
         steps = tuple(
             step._replace(using=node.using) if isinstance(step, plan.Search) else step for step in test.pattern
         )
-        first = next(step for step in steps if isinstance(step, plan.Search))
+        first = next(step for step in steps if isinstance(step, plan.Search | plan.Join))
+        if isinstance(first, plan.Join):  # its conditions wait for values from the graph
+            assert isinstance(first.inner, plan.Search)
+            return Containing(
+                Prepared(context, first.inner._replace(vertex_where=()), node.using), steps, node.variable, explain
+            )
         prepared = Prepared(context, first, node.using)
         return Containing(prepared, None if len(steps) == 1 and prepared.is_plain else steps, node.variable, explain)
     except QueryError as error:

@@ -181,7 +181,8 @@ def _case(context: Context, expression: Expression, batch: Batch) -> Column:
 
 
 def _similarity(context: Context, expression: Expression, batch: Batch) -> Column:
-    first, second, weights = (*expression.operands, None)[:3]
+    first, second, *third = expression.operands
+    weights = third[0] if third else None
     if weights is None or not weights.variables:
         shared = similarity.constant_weights(context, weights, constant)
         return similarity.scores(_operand(context, first, batch), _operand(context, second, batch), shared)

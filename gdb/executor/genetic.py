@@ -8,6 +8,7 @@ from gdb.language.bound import FITNESS
 from gdb.language.syntax import error_at, placed
 from gdb.matching.symmetry import Subgraphs, pairs_of
 from gdb.mining.genetic import GeneticOptions, genetic_search
+from gdb.model import values
 from gdb.model.errors import QueryError
 from gdb.planner import plan
 from gdb.storage.editing import ids_of
@@ -38,6 +39,8 @@ def search_genetically(context: Context, node: plan.Search, batches: Batches) ->
     for graphs in collection.batches(properties=False):
         for position, graph_id in enumerate(ids_of(graphs).tolist()):
             graph = graphs.take(np.array([position]))
+            if len(graph.vertices.kind) < len(vertex_tables):
+                continue
             mappings, fitness = genetic_search(
                 graph.vertices.kind,
                 graph.sources,
@@ -52,6 +55,11 @@ def search_genetically(context: Context, node: plan.Search, batches: Batches) ->
             places = part.live("vertex")[mappings] if isinstance(part, Network) else mappings.astype(np.int64)
             vertices = list((graph_id << 32) + places.T)
             found = Batch(len(fitness), {FITNESS: fitness, **dict(zip(node.vertices, vertices, strict=True))})
+            for e in node.named:
+                sources, targets = (part.positions("vertex", vertices[end]) for end in pattern.edges[e][:2])
+                rows, positions = part.view().between(sources, targets, query.edge_tests[e].table)
+                missing = np.full(found.size, -1)  # a near match may lack the edge
+                found.columns[node.edges[e]] = values.assigned(missing, rows, part.references("edge", positions))
             found = found.plus({node.graph: np.full(found.size, graph_id << 32)} if node.graph else {})
             if node.distinct and found.size:
                 found = found.take(Subgraphs(pairs_of(pattern), context.runtime).new([], vertices, []))

@@ -43,6 +43,12 @@ def _properties(collection: Collection, table: str, references: Array) -> list[d
     return batches.fill([{} for _ in references], columns)
 
 
+def _placed(made: list[Any], collection: str, places: list[Any]) -> list[Any]:
+    for element, place in zip(made, places, strict=True):
+        element._place = (collection, place)
+    return made
+
+
 def _elements(context: Context, collection: Collection, table: str, references: Array) -> list[Any]:
     """For references that ascend."""
     made: list[Any]
@@ -59,9 +65,7 @@ def _elements(context: Context, collection: Collection, table: str, references: 
         kinds, kind = collection.vocabulary.edges, collection.kinds(table, references)
         described = kinds.label_texts[kind].tolist(), kinds.directed[kind].tolist()
         made = list(map(StoredEdge, *ends, *described, _properties(collection, table, references)))
-    for element, reference in zip(made, references.tolist(), strict=True):
-        element._place = (collection.name, reference)
-    return made
+    return _placed(made, collection.name, references.tolist())
 
 
 def elements(context: Context, type: Type, references: Array) -> Column:
@@ -100,8 +104,7 @@ def to_objects(context: Context, type: Type, column: Column) -> Column:
         made = _lists(context, Type("edge", type.collection), [path[1::2] for path in steps])
     else:
         made = _graphs(context, type.collection, [path[::2] for path in steps], [path[1::2] for path in steps])
-        for graph, path in zip(made, steps, strict=True):
-            graph._place = (type.collection, path)
+        _placed(made, type.collection, steps)
     return values.objects([each if path else None for each, path in zip(made, steps, strict=True)])
 
 

@@ -28,6 +28,12 @@ _OPERATORS = {
     f"'{each}'"
     for each in re.findall(r"\S+", "= <> != < <= > >= =~ + - * / % ^ . [ IN IS NOT STARTS ENDS CONTAINS AND OR XOR")
 }
+_CLAUSES = {
+    f"'{each}'"
+    for each in re.findall(
+        r"\S+", "FIND MATCH OPTIONAL UNWIND WITH MINE DISCOVER INSERT MERGE SET REMOVE DETACH DELETE CONSTRUCT"
+    )
+}
 _OPENS_OPTIONS = re.compile(r"\s*\(")
 _CACHED_CHARACTERS = 1 << 16
 
@@ -80,6 +86,10 @@ def _unexpected(text: str, token: Token) -> QueryError:
         choices, expected = ["an expression"], expected & {"')'", "']'", "'*'", "'DISTINCT'", "'GRAPH'", "'WHEN'"}
     elif {"'+'", "'*'"} <= expected:
         choices, expected = ["an operator"], expected - _OPERATORS - {"'('"}
+    if {"'MATCH'", "'UNWIND'", "'EXPLAIN'"} <= expected:
+        choices, expected = ["a statement, such as FIND, MATCH, INSERT", "IMPORT"], set()
+    elif {"'MATCH'", "'UNWIND'"} <= expected:
+        choices, expected = [*choices, "another clause"], expected - _CLAUSES
     if "';'" in expected:
         expected.discard(END)
     named = {_DESCRIPTIONS.get(symbol) or (symbol.strip("'") if symbol[1].isalpha() else symbol) for symbol in expected}

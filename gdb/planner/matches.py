@@ -76,11 +76,12 @@ class MatchPlanner:
         if match.source is not None:
             search = plan.Search(match.collection, match.source, within=match.within, graph=match.graph)
             return [search._replace(induced=match.induced, distinct=match.distinct, using=match.using)]
-        if match.using is not None and match.using.strategy.text == "genetic":
-            self._check_genetic(match.using.strategy.at)
         self._filter()
         start = len(self._nodes)
-        self._find_all()
+        if match.using is not None and match.using.strategy.text == "genetic":
+            self._find_genetically(match.using.strategy.at)
+        else:
+            self._find_all()
         steps = [node for node in self._nodes[start:] if not isinstance(node, plan.Filter)]
         for path in match.paths:
             edges = [match.edges[position] for position in path.edges]
@@ -97,16 +98,15 @@ class MatchPlanner:
             self._deduplicate(start)
         return self._nodes
 
-    def _check_genetic(self, at: int) -> None:
+    def _find_genetically(self, at: int) -> None:
+        """Fitness goes by labels and edges alone, so every condition filters the rows afterwards."""
         match = self._match
-        plain = not (match.where or match.within or match.paths or match.induced or self._has_rows)
-        about_fitness = all(bound.FITNESS in condition.variables for condition in match.where)
-        if any(edge.hops or edge.named for edge in match.edges) or not (plain or (about_fitness and match.where)):
-            raise error_at(
-                "genetic scores labels and edges alone, so it cannot serve named or variable-length edges, INDUCED, "
-                "earlier clauses or conditions other than on fitness(); filter its rows with WITH ... WHERE",
-                at,
-            )
+        if match.paths or match.induced or self._has_rows or any(edge.hops for edge in match.edges):
+            raise error_at("genetic cannot serve INDUCED, paths, variable-length edges or a MATCH after a clause", at)
+        waiting, self._waiting = self._waiting, []
+        search = self._search(list(range(len(match.vertices))), list(match.edges))
+        self._nodes.append(search._replace(named=tuple(e for e, name in enumerate(search.edges) if name)))
+        self._waiting = waiting
 
     def _deduplicate(self, start: int) -> None:
         match, row = self._match, []

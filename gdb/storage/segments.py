@@ -119,8 +119,8 @@ class SegmentPart(Part):
         return self._transaction.load(self._key(PROPERTY_TABLES[table]), PropertyPage)
 
     def view(self) -> View:
-        key, sources = ("view", self._collection, self.number), (self._segment, self._edges)
-        stamp = tuple(map(id, sources))  # the entry holds both, so their ids cannot be reused while it lasts
+        key, sources = ("view", self._collection, self.number), (self._segment, self._edges, self.vocabulary)
+        stamp = tuple(map(id, sources))  # the entry holds them, so their ids cannot be reused while it lasts
         entry: tuple[Adjacency, object] | None = self._transaction.cache.get(key, stamp)
         if entry is None:
             entry = adjacency_of(self._vertices[1], self._edge_list, self.vocabulary), sources

@@ -129,3 +129,9 @@ def test_profile_shows_the_search_space_after_each_step(db):
         ("local pruning", 5, 3.0, 3 / 16),
         ("global pruning", 3, 1.0, 1 / 16),
     ]
+
+
+def test_a_result_is_drawn_from_the_collection_that_it_was_found_in(db):
+    result = db.execute("INSERT (:Early) INTO a; INSERT (:Late) INTO b; USE a; FIND g")
+    db.execute("USE b")
+    assert "Early" in result.draw()._repr_svg_()
