@@ -27,12 +27,12 @@ import sys
 from pathlib import Path
 
 import pytest
-from gdb.shell.demo import nci_file
-from gdb.shell.scripts import run_script
-from gdb.shell.session import Session
 
 import gdb
 from gdb.language.parser import parse
+from gdb.shell.demo import nci_file
+from gdb.shell.scripts import run_script
+from gdb.shell.session import Session
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

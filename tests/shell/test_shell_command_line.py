@@ -10,6 +10,7 @@ import subprocess
 import sys
 
 import pytest
+
 from gdb.shell.examples import EXAMPLES
 from gdb.shell.main import main
 

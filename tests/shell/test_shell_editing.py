@@ -4,14 +4,14 @@ import io
 import random
 
 import pytest
+
+import gdb
+from gdb import editing
 from gdb.shell.completion import Names, offers
 from gdb.shell.prompt import is_complete
 from gdb.shell.scripts import steps
 from gdb.shell.table import fitted
 from gdb.shell.terminal import clipped, width_of
-
-import gdb
-from gdb import editing
 
 STATEMENTS = [
     "RETURN 'a;b';",

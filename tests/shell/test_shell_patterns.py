@@ -3,10 +3,10 @@
 import random
 
 import pytest
-from gdb.shell.demo import nci_file
 
 import gdb
 from gdb import editing
+from gdb.shell.demo import nci_file
 
 AWKWARD = [
     *[

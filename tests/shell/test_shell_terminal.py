@@ -7,9 +7,9 @@ import sys
 
 import pexpect
 import pytest
-from gdb.shell.terminal import width_of
 
 import gdb
+from gdb.shell.terminal import width_of
 
 ESCAPE = re.compile(r"\x1b\[[?\d;]*[A-Za-z]")
 READY = "\x1b[?2004h"  # bracketed paste is turned on as each prompt starts
