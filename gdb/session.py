@@ -47,6 +47,7 @@ class Session:
         self.environment = environment
         self.busy_timeout = busy_timeout
         self._read_only = read_only
+        self._begun: Writing | None = None  # the latest, on any thread
         self._writing_threads: set[int] = set()  # those within a statement that writes
 
     @property
@@ -71,7 +72,7 @@ class Session:
         writing = Writing(self.environment, explicit=True)
         try:
             writing.begin(self.busy_timeout, inputs.runtime.control.check)
-            _thread.transactions[self] = writing
+            _thread.transactions[self] = self._begun = writing
         except BaseException:
             _thread.transactions.pop(self, None)
             _end(writing, commit=False)
@@ -81,8 +82,9 @@ class Session:
         self.environment.check_process()
         writing = _thread.transactions.get(self)
         if writing is None:
-            elsewhere = " on this thread" if self.environment.writers.busy else ""
-            raise QueryError(f"no transaction is open{elsewhere}")
+            if self._begun is not None and self._begun.is_open:
+                raise Error("a transaction is open, and only the thread that began it can end it")
+            raise QueryError("no transaction is open")
         self._check_not_writing("end the transaction")
         try:
             _end(writing, commit)
@@ -91,8 +93,7 @@ class Session:
             writing.end(commit=False)
 
     def close(self) -> None:
-        """Another thread's transaction stays open until that thread closes the connection too, or exits."""
-        if self.in_transaction and not self.environment.inherited:
+        if not self.environment.inherited and self._begun is not None and self._begun.is_open:
             self.end(commit=False)
 
     def snapshot(self, inputs: Inputs) -> Context:

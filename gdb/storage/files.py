@@ -60,7 +60,7 @@ class DatabaseFile:
             if status.st_size == 0 and not (create and self.obstacle is None):
                 raise StorageError(f"{path} is empty, so it is not a GammaDB database")
             if self.registered and not had_lock_file:
-                self._make_lock_file(status.st_mode & 0o666)
+                self._make_lock_file(status.st_mode & 0o666 | 0o600)
             self.lmdb = self._map(status.st_size)
             self._lock_identity = _identity(self._lock_path)
             if status.st_size == 0:

@@ -119,5 +119,9 @@ class Writing:
             self._environment.unlock_writer(self._ticket)
 
     @property
+    def is_open(self) -> bool:
+        return self._handle is not None
+
+    @property
     def on_this_thread(self) -> bool:
         return self._ticket.thread == threading.get_ident()

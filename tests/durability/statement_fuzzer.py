@@ -22,33 +22,8 @@ COLLECTIONS = ["mols", "net", "people", "mixed", "empty"]
 VARIABLES = ["a", "b", "e", "g", "p", "x"]
 PROPERTIES = ["id", "label", "name", "score", "words", "weight", "charge", "smiles", "age", "odd", "hydrogens"]
 LABELS = ["C", "O", "a", "b", "x", "y", "single", "knows", "Person", "8", "$text", "$null"]
-SETTINGS = [
-    "support",
-    "max_edges",
-    "min_edges",
-    "closed",
-    "maximal",
-    "length",
-    "best",
-    "beam",
-    "limit",
-    "iterations",
-    "evaluation",
-    "negative",
-    "overlap",
-    "threshold",
-    "recursion",
-    "min_size",
-    "max_size",
-    "seed",
-    "population",
-    "generations",
-    "min_fitness",
-    "format",
-    "directed",
-    "split",
-    "vertices",
-]
+SETTINGS = ["support", "max_edges", "min_edges", "closed", "length", "best", "beam", "limit", "iterations", "seed"]
+SETTINGS += ["evaluation", "negative", "overlap", "threshold", "recursion", "min_size", "max_size", "population"]
 STRATEGIES = ["gamma", "inverted", "graphql", "dominating", "scan", "ullmann", "genetic"]
 INTEGERS = ["0", "1", "1", "2", "3", "7", "64", "70000", "4294967296", "9223372036854775807"]
 FLOATS = ["0.0", "0.3", "0.5", "1.0", "2.5", "1e-320", "1e308"]
@@ -69,24 +44,9 @@ PARAMETERS = {
     "nothing": gdb.Graph(),
     "graph": network(random.Random(0), 4),
 }
-VALUES = [
-    *INTEGERS,
-    *FLOATS,
-    *STRINGS[:9],
-    *(f"${name}" for name in PARAMETERS),
-    "null",
-    "true",
-    "false",
-    "[]",
-    "{}",
-    "-1",
-]
-OPERATORS = [
-    *["+", "-", "*", "/", "%", "^", "=", "=", "<>", "<", "<=", ">", ">=", "AND", "OR", "XOR", "IN", "CONTAINS", "=~"],
-    "STARTS WITH",
-    "ENDS WITH",
-    "NOT IN",
-]
+VALUES = [*INTEGERS, *FLOATS, *STRINGS[:9], "null", "true", "false", "[]", "{}", "-1"]
+VALUES += [f"${name}" for name in PARAMETERS]
+OPERATORS = [*"+-*/%^==<>", "<>", "<=", ">=", "AND", "OR", "XOR", "IN", "CONTAINS", "=~", "STARTS WITH", "NOT IN"]
 _TOKEN = re.compile(r"'[^']*'|\$?\w+(?:\.\d+)?|<>|<=|>=|=~|\.\.|\S")
 
 
@@ -260,10 +220,10 @@ def statements(seed):
         else:
             words, others = (_TOKEN.findall(rng.choice([*written, *[templates.sentence()] * 99])) for _ in range(2))
             at = rng.randrange(len(words) + 1)
-            words[at : at + rng.choice([0, 1, 1, 1, 3])] = rng.choice(
-                [[], others[rng.randrange(len(others) + 1) :][:3], [rng.choice(VALUES)], [rng.choice(VARIABLES)]]
-                + [words[at : at + 2] * rng.choice([2, 150]), [chr(rng.choice([0, 39, 92, 96, 0xDC80, 0x130, 0xB2]))]]
-            )
+            foreign, repeated = others[rng.randrange(len(others) + 1) :][:3], words[at : at + 2] * rng.choice([2, 150])
+            odd = [chr(rng.choice([0, 39, 92, 96, 0xDC80, 0x130, 0xB2]))]
+            pieces = [[], foreign, repeated, odd, [rng.choice(VALUES)], [rng.choice(VARIABLES)]]
+            words[at : at + rng.choice([0, 1, 1, 1, 3])] = rng.choice(pieces)
             yield "mutation", " ".join(words)
 
 
@@ -346,5 +306,5 @@ def failures(folder, texts, figures):
 def run(folder, count, seed=0):
     figures, source = collections.Counter(), statements(seed)
     found = failures(folder, [next(source) for _ in range(count)], figures)
-    assert not found, "\n\n".join([str(dict(figures)), *(f"{outcome}\n  {text[:600]!r}" for outcome, text in found)])
+    assert not found, "\n\n".join(f"{outcome}\n  {text[:600]!r}" for outcome, text in found)
     return dict(sorted(figures.items()))

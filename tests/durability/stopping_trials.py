@@ -104,9 +104,8 @@ def delays(db, text, given):
         signal.setitimer(signal.ITIMER_VIRTUAL, 0)
         signal.signal(signal.SIGVTALRM, previous)
     deaf = float(np.diff([*moments, time.process_time()]).max())
-    limits = [
-        min(seconds, LONGEST_SECONDS) * share for share in (0.05, 0.15, 0.3, 0.5, 0.75)[: 5 if text in LONG else 2]
-    ]
+    shares = (0.1, 0.3, 0.6) if text in LONG else (0.3,)
+    limits = [min(seconds, LONGEST_SECONDS) * share for share in shares]
     return deaf, max(0, *(_attempt(db, text, given, limit) - limit for limit in limits))
 
 

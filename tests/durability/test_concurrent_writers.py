@@ -97,16 +97,18 @@ def test_a_transaction_belongs_to_its_thread(path):
     with gdb.open(path) as db, gdb.open(path) as other, ThreadPoolExecutor(1) as pool:
         db.execute(f"BEGIN; {ADD}")
         assert (count(db), pool.submit(count, db).result(), count(other)) == (2, 1, 1)
-        with pytest.raises(gdb.QueryError, match="on this thread"):
+        with pytest.raises(gdb.Error, match="only the thread"):
             pool.submit(db.execute, "COMMIT").result()
+        with pytest.raises(gdb.Error, match="only the thread"):
+            pool.submit(db.close).result()
         with pytest.raises(gdb.BusyError, match="another connection on this thread"):
             other.execute(ADD)
         db.execute("COMMIT")
         assert count(other) == 2
 
 
-@pytest.mark.parametrize("closing", [False, True])
-def test_a_thread_that_exits_rolls_its_transaction_back(path, closing):
+@pytest.mark.parametrize("collected", [False, True])
+def test_a_thread_that_exits_rolls_its_transaction_back(path, collected):
     begun, closed = threading.Event(), threading.Event()
 
     def work():
@@ -117,8 +119,8 @@ def test_a_thread_that_exits_rolls_its_transaction_back(path, closing):
     db = gdb.open(path)
     (thread := threading.Thread(target=work)).start()
     begun.wait()
-    if closing:
-        db.close()
+    if collected:
+        db._finalizer()
     closed.set()
     thread.join()
     with gdb.open(path) as other:
@@ -203,13 +205,12 @@ def test_an_import_that_commits_early_is_all_or_nothing(path, monkeypatch):
 @pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
 def test_ctrl_c_at_any_moment_leaves_the_connection_working(path):
     rng, pair = random.Random(0), "UNWIND [1, 2] AS x INSERT GRAPH (:a) INTO c"
+    texts = [pair, f"BEGIN; {pair}; COMMIT", "BEGIN; ROLLBACK;" * 30, "FIND g IN c LIMIT 1;" * 20]
     with gdb.open(path, busy_timeout=0) as db:
         db.execute(f"{pair}; FIND g IN c; COMPACT")
         for _ in range(400):
             with contextlib.suppress(KeyboardInterrupt), ctrl_c_after(rng.uniform(1e-6, 0.004)):
-                db.execute(
-                    rng.choice([pair, f"BEGIN; {pair}; COMMIT", "BEGIN; ROLLBACK;" * 30, "FIND g IN c LIMIT 1;" * 20])
-                )
+                db.execute(rng.choice(texts))
             if db.in_transaction:
                 db.execute("COMMIT")
             db.execute("BEGIN; ROLLBACK")

@@ -5,6 +5,8 @@ import multiprocessing
 import os
 import resource
 import shutil
+import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -249,6 +251,13 @@ def test_the_file_outgrows_its_map(path, monkeypatch):
         with pytest.raises(gdb.StorageError, match="address space"):
             db.execute("UNWIND range(1, 9) AS x INSERT GRAPH {text: $t} INTO c", {"t": "x" * 9_000_000})
         assert add_and_count(path) == 2 and problems(db) == []
+
+
+def test_it_works_with_little_address_space(path):
+    script = f"import gdb; db = gdb.open({str(path)!r}); db.execute({ADD!r}); print(len(db.collection('c')))"
+    command = ["bash", "-c", 'ulimit -v 3000000 && exec "$@"', "bash", sys.executable, "-c", script]
+    environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
+    assert subprocess.run(command, env=environment, capture_output=True, text=True).stdout == "2\n"
 
 
 @contextlib.contextmanager
