@@ -15,6 +15,7 @@ from libcpp.vector cimport vector
 from .adjacency cimport Arcs, find_arc, read_arcs
 from .arrays cimport address, clear_bit, copied, count_below, has_bit, i64, lowest_bit, mix, set_bit, u16, u32, u64
 from .control cimport Control
+from .counting cimport MANY, arrangements, plus, times
 from .space cimport Link, Node, Space
 
 import numpy as np
@@ -31,16 +32,12 @@ cdef extern from "<mutex>" namespace "std" nogil:
 cdef extern from "unistd.h" nogil:
     int usleep(unsigned int microseconds) noexcept
 
-cdef extern from * nogil:
-    bint multiplication_overflows "__builtin_mul_overflow"(u64 a, u64 b, u64* product) noexcept
-
 cdef enum:
     COUNTED = 0xFFFFFFFF   # in place of a position: the vertex's choices are multiplied into the count
     POLL_WORK = 20000
     FIRST_RESTART = 200    # dead ends
     RESTART_BUDGET = 3000000
 
-cdef u64 MANY = 1ULL << 63  # counts saturate here
 TOO_MANY = MANY
 
 cdef struct Domain:
@@ -79,30 +76,6 @@ cdef cppclass Rules:
     vector[u32] rivals        # vertices that may take one of its mates without narrowing its domain
     vector[u32] strangers     # vertices that, in an induced match, it must not be next to
     vector[size_t] buffers    # where each link's intersection goes
-
-
-cdef inline u64 times(u64 a, u64 b) noexcept nogil:
-    cdef u64 product
-    return MANY if multiplication_overflows(a, b, &product) or product > MANY else product
-
-
-cdef inline u64 plus(u64 a, u64 b) noexcept nogil:
-    return MANY if a >= MANY - b else a + b
-
-
-cdef u64 arrangements(u64 choices, u64 taken, bint ordered) noexcept nogil:
-    """The ways to give `taken` vertices a choice each; only the ascending ones if `ordered`."""
-    cdef u64 ways = 1, i, common, other
-    if taken > choices:
-        return 0
-    for i in range(min(taken, choices - taken) if ordered else taken):
-        common, other = ways, i + 1 if ordered else 1
-        while other:
-            common, other = other, common % other
-        ways = times(ways // common, (choices - i) // ((i + 1) // common) if ordered else choices - i)
-        if ways == MANY:
-            break
-    return ways
 
 
 cdef size_t narrow(const u32* few, size_t few_size, const u32* many, size_t many_size, u32* out) noexcept nogil:

@@ -10,7 +10,7 @@ from typing import Any
 from gdb.model import limits
 from gdb.model.errors import QueryError, suggestion
 
-from . import building
+from .building import BUILDERS
 from .lexer import Token, tokens
 from .syntax import Statement, error_at
 from .tables import ABSENT, END, KEEP, SPLICE, tables
@@ -130,7 +130,7 @@ def _parse(text: str) -> tuple[Statement, ...]:
             if passes_one and len(children) == 1:
                 node = children[0]
             else:
-                node = getattr(building, builder)(at, *children) if builder else children
+                node = BUILDERS[builder](at, *children) if builder else children
             del states[first + 1 :], nodes[first:], starts[first:]
             states.append(actions[states[-1]][name])
             nodes.append(node)
