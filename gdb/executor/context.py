@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from gdb.indexes.registry import DEFAULT_KINDS, all_indexes, create_index
 from gdb.kernels.similarity import Weights
+from gdb.language.scope import OWN_NAMES
 from gdb.language.sources import Inputs
 from gdb.matching.profile import Profile
 from gdb.model import values
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
     from gdb.planner.plan import Plan
 
 BATCH_ROWS = 1 << 16
-_OWN_NAMES = {"graph": ("id",), "vertex": ("id", "label"), "edge": ("label",)}
 
 
 class Batch(NamedTuple):
@@ -139,7 +139,7 @@ class Context:
         if what == "property":
             if text in header.properties.get(table, ()) or text in self.collection(name).property_names(table):
                 return None
-            known = [*self.collection(name).property_names(table), *_OWN_NAMES[table]]
+            known = [*self.collection(name).property_names(table), *OWN_NAMES[table]]
         else:
             kinds, counts = self.collection(name).vocabulary.of(table), getattr(header, f"{table}_counts")
             if text in kinds.label_numbers and counts[kinds.labels == kinds.label_numbers[text]].any():

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gdb.language import bound
+from gdb.language.scope import OWN_NAMES
 from gdb.language.syntax import Type
 from gdb.matching.queries import compiler_for
 from gdb.model import batch as batches
@@ -158,8 +159,8 @@ def member(owner: Any, name: str) -> Any:
         return owner.get(name)
     if not isinstance(owner, Graph | Vertex | Edge):
         raise QueryError(f"{described(owner)} has no property {name}")
-    own = (name == "id" and not isinstance(owner, Edge)) or (name == "label" and not isinstance(owner, Graph))
-    return getattr(owner, name) if own else owner.properties.get(name)
+    own = OWN_NAMES["graph" if isinstance(owner, Graph) else "vertex" if isinstance(owner, Vertex) else "edge"]
+    return getattr(owner, name) if name in own else owner.properties.get(name)
 
 
 def described(value: Any) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 
 from gdb.kernels import scalars
 from gdb.language import bound
+from gdb.language.scope import OWN_NAMES
 from gdb.language.syntax import Assignment, Expression, error_at
 from gdb.model import batch as batches
 from gdb.model import values
@@ -103,8 +104,11 @@ def insert(context: Context, node: bound.Insert, rows: Batches) -> Batches:
 
 def _set(context: Context, target: Expression, name: str, references: Array, column: Column) -> None:
     table, collection, _ = target.type
-    if name == "id" and table != "edge":
-        raise error_at(f"the id of a {table} cannot change", target.at)
+    if name != "label" and name in OWN_NAMES[table]:
+        raise error_at(
+            "the direction of an edge cannot change" if table == "edge" else f"the id of a {table} cannot change",
+            target.at,
+        )
     is_label = name == "label" and table != "graph"
     column = as_labels(column, target.at) if is_label else storable(column, name, target.at)
     if (table, name) == ("graph", "smiles") and MOLECULE_TRAIT in context.collection(collection).property_names(

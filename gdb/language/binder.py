@@ -258,7 +258,13 @@ class _Binder:
 
     def project(self, projection: Projection) -> None:
         scope, at = self.scope, projection.at
-        items = [self._subgraph(at)] if projection.as_graph else []
+        items = []
+        if projection.as_graph and "graph" in scope.variables:
+            items = [Item("graph", reference("graph", scope.variables["graph"], at))]
+        elif projection.as_graph and projection.distinct:
+            raise error_at("for each subgraph once, write MATCH DISTINCT", at)
+        elif projection.as_graph:
+            items = [self._subgraph(at)]
         if projection.star:
             items += [Item(name, reference(name, type, at)) for name, type in scope.variables.items() if name[0] != "#"]
             if not items:

@@ -35,6 +35,7 @@ _CLAUSES = {
     )
 }
 _OPENS_OPTIONS = re.compile(r"\s*\(")
+_OPENS_PROPERTY = re.compile(r"\.[^\W\d]")
 _CACHED_CHARACTERS = 1 << 16
 
 
@@ -43,7 +44,8 @@ def _terminal(token: Token, text: str, actions: dict[str, int]) -> str:
         keyword = f"'{token.value.upper()}'"
         if keyword == "'WITH'" and "_WITH_OPTIONS" in actions and _OPENS_OPTIONS.match(text, token.end):
             return "_WITH_OPTIONS"
-        return keyword if keyword in actions else "NAME"
+        is_owner = "NAME" in actions and _OPENS_PROPERTY.match(text, token.end)  # as in RETURN graph.name
+        return keyword if keyword in actions and not is_owner else "NAME"
     return f"'{token.value}'" if token.kind == "SYMBOL" else token.kind
 
 

@@ -13,6 +13,7 @@ from .sources import Inputs
 from .syntax import ELEMENT_KINDS, VALUE, Block, Expression, Name, Type, error_at, make, reference
 
 _COMPARISONS = ("=", "<>", "<", "<=", ">", ">=")
+OWN_NAMES = {"graph": ("id",), "vertex": ("id", "label"), "edge": ("label", "directed")}  # they read like properties
 _SHORTHANDS = {"id": ("graph", "vertex"), "label": ("vertex", "edge"), "type": ("edge",)}
 
 
@@ -147,7 +148,7 @@ class Scope:
     def property_of(self, owner: Expression, name: str, at: int) -> Expression:
         if owner.type.kind not in ELEMENT_KINDS:
             return make("member", at, as_value(owner), value=name)
-        if owner.type.kind not in _SHORTHANDS.get(name, ()) or name == "type":
+        if name not in OWN_NAMES[owner.type.kind]:
             self.mentions[owner.type.collection, owner.type.kind, "property", name] = None
         return make("property", at, owner, value=name)
 

@@ -156,7 +156,9 @@ class MatchPlanner:
         names = {self._match.vertices[position].name for position in component}
         tests = [each for each in self._waiting if each.variables and each.variables <= names]
         lookups = [lookup for each in tests for name in each.variables if (lookup := lookup_of(each, name))]
-        return 1 if any(each.name == "id" and each.operator in ("=", "in") for each in lookups) else 2 if tests else 3
+        if any(each.name == "id" and each.operator in ("=", "in") for each in lookups):
+            return 1
+        return 2 if tests else 3 if any(self._match.vertices[u].condition.operands for u in component) else 4
 
     def _find_all(self) -> None:
         match = self._match

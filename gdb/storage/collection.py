@@ -191,6 +191,8 @@ class Collection:
         in_column = stored or (name == "id" and table == "vertex")
         if in_column and self.header.graphs == self.header.large_graphs == 1 and name not in kinds.trait_names:
             return self.network(self.only_id()).column(table, name, references)
+        if (table, name, stored) == ("edge", "directed", False):
+            return np.asarray(kinds.directed[self.kinds(table, references)])
         if name == "label":
             return np.asarray(kinds.label_texts[self.kinds(table, references)])
         traits = kinds.trait(name)[self.kinds(table, references)] if name in kinds.trait_names else None

@@ -71,6 +71,11 @@ def compare(at: int, *chain: Any) -> Expression:
     return links[0] if len(links) == 1 else make("and", at, *links)
 
 
+def has_label(at: int, owner: Expression, label: Expression) -> Expression:
+    same = make("=", at, make("property", at, owner, value="label"), label)
+    return make("call", at, same, make("literal", at, value=False), value=("coalesce", False))
+
+
 def not_in(at: int, first: Expression, second: Expression) -> Expression:
     return invert(at, make("in", at, first, second))
 

@@ -168,9 +168,7 @@ def with_clause(at: int, projected: Projection, where: Maybe) -> Clause:
 
 
 def return_graph(at: int, distinct: bool | None, order: Any, skip: Maybe, limit: Maybe) -> Projection:
-    if distinct:
-        raise error_at("for each subgraph once, write MATCH DISTINCT", at)
-    return Projection(at, False, False, (), order or (), skip, limit, as_graph=True)
+    return Projection(at, bool(distinct), False, (), order or (), skip, limit, as_graph=True)
 
 
 def insert(at: int, paths: tuple[Path, ...], collection: Name | None) -> Clause:
