@@ -22,7 +22,6 @@ import gdb
 
 ZINC = DATA / "molecules" / "zinc_np_50k.smi.gz"
 MOSES_SAMPLE = 20  # every twentieth query
-SELECTIVE = "O=C(N)CC#N"
 
 # In a process of its own: the time to import a file, and the most memory that it and its workers hold apart from maps.
 IMPORT = """
@@ -158,10 +157,13 @@ def moses(report: Report, arguments: argparse.Namespace) -> None:
 
     RDLogger.DisableLog("rdApp.*")
     paths = [imported(report, "MOSES", arguments.moses), imported(report, "ZINC", ZINC)]
+    opening = [[apart(OPEN, path, query) for query in queries("fragments")[::MOSES_SAMPLE]] for path in paths]
     for position, scope in enumerate(("a new process", "a process that has imported gdb and RDKit")):
-        large, small = (statistics.median(apart(OPEN, path, SELECTIVE)[position] for _ in range(7)) for path in paths)
+        large, small = (statistics.median(times[position] for times in each) for each in opening)
         target = 0.5 if position == 0 else None
-        report.race(f"MOSES: open and one selective query, in {scope}", large, "the same on ZINC", small, target)
+        report.race(
+            f"MOSES: open and one fragment query (median), in {scope}", large, "the same on ZINC", small, target
+        )
     with gdb.open(paths[0]) as db:
         peers = rdkit_libraries(arguments.moses, mol_holder=psutil.virtual_memory().available > 40 << 30)
         for name in ("pieces", "fragments"):

@@ -11,7 +11,7 @@ import numpy as np
 
 from gdb.indexes.canonical import CanonicalIndex, hashes
 from gdb.indexes.registry import find_index
-from gdb.kernels.bitmaps import bitmap_of, places_of
+from gdb.kernels.bitmaps import bitmap_of, places_of, size_of
 from gdb.kernels.rows import group
 from gdb.language.syntax import Containment, Source, Using, error_at, placed
 from gdb.matching import containment
@@ -35,10 +35,6 @@ from .patterns import Prepared, strategy_of
 from .templates import graphs_of
 
 NOTHING = bitmap_of(np.zeros(0))
-
-
-def size_of(bitmap: Array) -> int:
-    return int(np.bitwise_count(bitmap).sum())
 
 
 def choice_for(prepared: Prepared, explain: bool = False) -> Choice:
@@ -97,6 +93,7 @@ class Combination(Test):
 
 class Leaf(Test):
     choice: Choice
+    within = False  # whether the filters' features are all that a graph may have, rather than all that it must
 
     def __init__(self, context: Context, collection: Collection) -> None:
         self.context, self.collection = context, collection
@@ -106,7 +103,7 @@ class Leaf(Test):
 
     def narrow(self, number: int, small: Array) -> Array:
         for index, row in self.choice.filters:
-            small = index.select(number, small, row)
+            small = index.select(number, small, row, self.within) if np.count_nonzero(small) else small
             self.record(f"{index.kind} index", small)
         return small
 
@@ -208,6 +205,8 @@ class _Comparing(Leaf):
 
 
 class Contained(_Comparing):
+    within = True
+
     def __init__(self, context: Context, collection: Collection, test: Containment, using: Using | None) -> None:
         super().__init__(context, collection, test, using)
         molecule = isinstance(test.pattern, Source) and test.pattern.form == "smiles"
@@ -225,12 +224,6 @@ class Contained(_Comparing):
             query = compiler_for(collection).query(_exactly(next(self.graph.graphs())))
             found = [(index, *index.of_query(query)) for index in strategies.path_indexes(collection, context.runtime)]
             self.choice.filters.extend((index, row) for index, row, complete in reversed(found) if complete)
-
-    def narrow(self, number: int, small: Array) -> Array:
-        for index, row in self.choice.filters:
-            small = index.select(number, small, row, within=True)
-            self.record(f"{index.kind} index", small)
-        return small
 
     def examine_small(self, places: Array) -> Array:
         if self.choice.strategy == "graphql" or not self._container.fits_verifier:

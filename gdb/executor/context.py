@@ -11,6 +11,7 @@ from gdb.language.scope import OWN_NAMES
 from gdb.language.sources import Inputs
 from gdb.matching.profile import Profile
 from gdb.model import values
+from gdb.model.deferred import element_count
 from gdb.model.errors import suggestion
 from gdb.model.graph import Graph
 from gdb.model.values import Array, Column
@@ -76,7 +77,7 @@ def bytes_of_value(value: Any) -> int:
         value = list(value.values())
     if isinstance(value, list | tuple):
         return 60 + len(value) * (8 + bytes_of_value(value[0])) if value else 60
-    return 500 * (1 + len(value.vertices) + len(value.edges)) if isinstance(value, Graph) else 30
+    return 500 * (1 + element_count(value)) if isinstance(value, Graph) else 30
 
 
 class Context:

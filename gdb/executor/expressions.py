@@ -25,6 +25,8 @@ ROW = "#row"
 
 def evaluate(context: Context, expression: Expression, batch: Batch) -> Column:
     """A value for each row."""
+    if batch.size > 4096:
+        context.runtime.control.check()
     if batch.size > 4 * BATCH_ROWS and expression.operator != "variable":  # a writing clause holds all its rows at once
         return values.concatenate([evaluate(context, expression, piece) for piece in watched(context, batch.pieces())])
     column = _operand(context, expression, batch)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gdb.kernels.bitmaps import bitmap_of, places_of
+from gdb.kernels.bitmaps import bitmap_of, places_of, size_of
 from gdb.language.syntax import Expression, error_at
 from gdb.model import values
 from gdb.model.values import Array
@@ -14,7 +14,7 @@ from gdb.planner import plan
 from gdb.storage.collection import Collection
 from gdb.storage.keys import WINDOW
 
-from .containments import NOTHING, Test, size_of, test_of
+from .containments import NOTHING, Test, test_of
 from .context import Batch, Batches, Context
 from .expressions import passing
 from .patterns import indexed, listed_ids, lookups, strategy_of
@@ -81,8 +81,8 @@ def graph_ids(
             context.profile.record("graphs", size_of(candidates))
         if test is not None:
             candidates = test.bounds(number, window, candidates)[1]
-        context.count("candidates", size_of(candidates))
-        for step in _steps(candidates, limited):
+        context.count("candidates", left := size_of(candidates))
+        for step in _steps(candidates, limited) if left else ():
             if early:
                 step = bitmap_of(filtered(number, step, early) % WINDOW)
             if test is not None and decide:

@@ -62,8 +62,9 @@ def slice_rows(context: Context, node: plan.Slice, batches: Batches) -> Batches:
             return
 
 
-def _sorted(batch: Batch, node: plan.Sort, most: int | None) -> Batch:
+def _sorted(context: Context, batch: Batch, node: plan.Sort, most: int | None) -> Batch:
     def key(position: int) -> Array:
+        context.runtime.control.check()
         expression, descending = node.keys[position]
         column = batch.columns[f"#key {position}"]
         ranked = column & values.INT_MAX if expression.type.kind in ELEMENT_KINDS else ranks(column)
@@ -85,11 +86,11 @@ def sort(context: Context, node: plan.Sort, batches: Batches) -> Batches:
         held.append(batch.plus({f"#key {at}": evaluate(context, key, batch) for at, (key, _) in enumerate(node.keys)}))
         rows += batch.size
         if most is not None and rows > 2 * most + BATCH_ROWS // 2:
-            held, rows, size = [_sorted(joined(held), node, most)], most, 0
+            held, rows, size = [_sorted(context, joined(held), node, most)], most, 0
         size += 3 * bytes_of(list(held[-1].columns.values()))
         context.runtime.reserve(size, "sorting")
     if held:
-        result = _sorted(joined(held), node, most)
+        result = _sorted(context, joined(held), node, most)
         yield from result.part(skip, result.size).pieces()
 
 

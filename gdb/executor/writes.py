@@ -243,6 +243,7 @@ def construct(context: Context, node: bound.Construct, rows: Batches) -> Batches
 
     def unified(keys: list[Column], parts: int) -> tuple[Array, Array, Array]:
         """The first row of each distinct key, graph after graph; where graphs start; each row's place in its graph."""
+        context.runtime.control.check()
         graphs = np.tile(owners, parts)
         numbers, firsts = Groups(len(keys) + 1).number([graphs, *keys], len(graphs))
         order = np.argsort(graphs[firsts], kind="stable")

@@ -39,6 +39,15 @@ def places_of(bitmap):
     return copied(places.data(), count, np.uint32)
 
 
+def size_of(bitmap):
+    cdef const u64* words = <const u64*>address(bitmap, 8)
+    cdef size_t word, count = 0
+    for word in range(<size_t>len(bitmap)):
+        if words[word]:
+            count += bit_count(words[word])
+    return count
+
+
 def bitmap_of(places):
     """A window's bitmap with the bits `places` set."""
     places = np.ascontiguousarray(places, np.uint32)

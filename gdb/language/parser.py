@@ -44,7 +44,9 @@ def _terminal(token: Token, text: str, actions: dict[str, int]) -> str:
         keyword = f"'{token.value.upper()}'"
         if keyword == "'WITH'" and "_WITH_OPTIONS" in actions and _OPENS_OPTIONS.match(text, token.end):
             return "_WITH_OPTIONS"
-        is_owner = "NAME" in actions and _OPENS_PROPERTY.match(text, token.end)  # as in RETURN graph.name
+        is_owner = (
+            keyword == "'GRAPH'" and "NAME" in actions and _OPENS_PROPERTY.match(text, token.end)
+        )  # as in RETURN graph.name
         return keyword if keyword in actions and not is_owner else "NAME"
     return f"'{token.value}'" if token.kind == "SYMBOL" else token.kind
 

@@ -49,6 +49,15 @@ class _Deferred(Graph):
         return object.__reduce_ex__(self, protocol)
 
 
+def element_count(graph: Graph) -> int:
+    """Its vertices and edges, without making them."""
+    source = vars(graph).get("_source")
+    if source is None:
+        return len(graph.vertices) + len(graph.edges)
+    batch, position = source[0].batch, source[0].begin + source[1]
+    return int(sum(each.starts[position + 1] - each.starts[position] for each in (batch.vertices, batch.edges)))
+
+
 def _fill(graph: Graph) -> None:
     """Turn a deferred graph into a plain one. Two threads may do so at once."""
     state = vars(graph)

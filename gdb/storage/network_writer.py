@@ -39,7 +39,6 @@ class NetworkWriter:
         self._runtime = runtime
 
     def _put(self, table: Table, number: int, payload: object) -> None:
-        self._runtime.control.check()
         self._network.transaction.put(keys.page(self._network.prefix, table, number), payload)
 
     def _count(self, **changes: int) -> None:
@@ -179,11 +178,13 @@ class NetworkWriter:
         """Add edges to the neighbour lists and α, or remove them from there."""
         if len(positions) == 0:
             return
+        self._runtime.control.check()
         network, vocabulary = self._network, self._network.vocabulary
         positions = positions.astype(np.uint32, copy=False)
         edges = EdgeList(*map(np.ascontiguousarray, edges))
         view, labelled = network.view(), len(vocabulary.vertices.label_numbers) > 1
         rows = arc_rows(positions, edges.sources, edges.targets, edges.kinds, vocabulary.edges.directed)
+        self._runtime.control.check()
         labels = np.zeros(len(rows), dtype=np.uint32) if adding else None
         if adding and labelled:
             labels = vocabulary.vertices.labels[view.kinds(rows.view(np.uint32)[:, 3])]
