@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import os
+import signal
+import threading
 from collections.abc import Iterator
 from typing import Any
 
@@ -34,6 +36,23 @@ def _copy(environment: Environment, inputs: Inputs, temporary: str, purpose: str
         with contextlib.suppress(OSError):
             if made is None or os.path.samestat(made, os.stat(temporary)):  # once renamed, the name is another's to use
                 os.unlink(temporary)
+
+
+@contextlib.contextmanager
+def _ctrl_c_deferred() -> Iterator[None]:
+    """Stopped between closing the old file and opening the new one, every connection would be left with neither."""
+    handler = signal.getsignal(signal.SIGINT)
+    if not callable(handler) or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    pressed = []
+    signal.signal(signal.SIGINT, lambda *arguments: pressed.append(arguments))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if pressed:
+            handler(*pressed[0])
 
 
 def backup(session: Session, inputs: Inputs, path: Any) -> Table:
@@ -75,7 +94,7 @@ def compact(session: Session, inputs: Inputs) -> Table:
                 with contextlib.suppress(PermissionError):
                     os.chown(temporary, *owner)
             os.chmod(temporary, original.st_mode & 0o7777)
-            with environment.exclusive(seconds, check):
+            with environment.exclusive(seconds, check), _ctrl_c_deferred():
                 check()
                 environment.replace_file(temporary)
     return ("bytes_before", "bytes_after"), [(original.st_size, size)]

@@ -211,8 +211,10 @@ class Environment:
         try:
             self.lock_writer(ticket, seconds, check)
             yield
-        finally:
             self.unlock_writer(ticket)
+        except BaseException:
+            self.unlock_writer(ticket)
+            raise
 
     def begin_write(self) -> lmdb.Transaction[memoryview]:
         with self._state:

@@ -14,7 +14,7 @@ from durability_support import Child, in_child, problems
 from kill_trials import contents
 
 import gdb
-from gdb.storage import keys, writing
+from gdb.storage import files, keys, writing
 
 ADD = "INSERT GRAPH (:a) INTO c"
 
@@ -25,13 +25,15 @@ def count(db):
 
 @contextlib.contextmanager
 def ctrl_c_after(seconds):
-    previous = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    previous = signal.signal(signal.SIGALRM, lambda *_: signal.raise_signal(signal.SIGINT))
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     try:
         signal.setitimer(signal.ITIMER_REAL, seconds)
         yield
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, previous)
+        signal.signal(signal.SIGINT, handler)
 
 
 def hold_transaction(path, send):
@@ -218,6 +220,19 @@ def test_ctrl_c_at_any_moment_leaves_the_connection_working(path):
         gc.collect()
         db.execute("COMPACT")
         assert problems(db) == []
+
+
+def test_ctrl_c_waits_while_compact_swaps_the_file(path, monkeypatch):
+    def interrupted(*arguments):
+        signal.raise_signal(signal.SIGINT)
+        return files.DatabaseFile(*arguments)
+
+    with gdb.open(path) as db:
+        monkeypatch.setattr("gdb.storage.environment.DatabaseFile", interrupted)
+        with pytest.raises(KeyboardInterrupt), ctrl_c_after(600):
+            db.execute("COMPACT")
+        db.execute(ADD)
+        assert count(db) == 2
 
 
 @pytest.fixture(scope="module")

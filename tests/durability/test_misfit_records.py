@@ -4,11 +4,14 @@ import contextlib
 import random
 
 import numpy as np
+import pytest
 from damage_trials import QUERIES
-from durability_support import Child, problems
+from durability_support import Child, in_child, problems
 
 import gdb
 from gdb.kernels.arrays import pack_array, unpack_array
+from gdb.storage.keys import Table
+from gdb.storage.segments import segment_key
 
 WRITES = [
     "MATCH (v) IN net WHERE v.id % 50 = 0 DETACH DELETE v",
@@ -72,6 +75,24 @@ def run(path, seeds):
         except EOFError:
             raise AssertionError(f"the process died at {last}") from None
     return reported
+
+
+def test_wild_edges_are_refused_before_a_kernel_follows_them(filled):
+    def work():
+        with gdb.open(filled) as db:
+            for position in (1, 2, 3):
+                db.execute("BEGIN")
+                with db._session.reading(db._inputs()) as context:
+                    payload = context.transaction.get(key := segment_key(1, Table.EDGES, 0))
+                    payload[position] = pack_array(unpack_array(payload[position]) + 3_000_000)
+                    context.transaction.put(key, payload)
+                for text in (WRITES[3], WRITES[5]):
+                    with pytest.raises(gdb.StorageError, match="damaged"):
+                        db.execute(text).rows()
+                db.execute("ROLLBACK")
+        return position
+
+    assert in_child(work) == 3
 
 
 def test_wild_numbers_kill_no_process(filled):
