@@ -46,7 +46,7 @@ def _report(runtime: Runtime, shard: Shard, report: Report) -> Sequence[Sequence
 
 
 def _reports(context: MergingContext, name: str, report: Report) -> Iterator[Sequence[Any]]:
-    tasks = (Task((shard, report), shard, home) for home, shard in enumerate(context.shards(name)))
+    tasks = (Task((shard, report), [shard], home) for home, shard in enumerate(context.shards(name)))
     return (row for rows in context.map(_report, tasks) for row in rows)
 
 
@@ -92,7 +92,7 @@ def _problems(runtime: Runtime, shard: Shard) -> list[Sequence[Any]]:
 
 
 def check(context: MergingContext) -> Table:
-    tasks = (Task((shard,), shard) for entry in context.collections.values() for shard in entry.shards)
+    tasks = (Task((shard,), [shard]) for entry in context.collections.values() for shard in entry.shards)
     rows = [row for rows in context.map(_problems, tasks) for row in rows]
     return ("collection", "place", "problem"), rows
 

@@ -11,7 +11,7 @@ import pickle
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Sequence
 from itertools import islice, takewhile
 from typing import Any, NamedTuple, TypeVar
 
@@ -32,7 +32,7 @@ _ROSTER_SECONDS = 1.0
 
 class Task(NamedTuple):
     arguments: tuple[Any, ...]
-    shard: Shard | None = None  # that it reads
+    shards: Sequence[Shard] = ()  # that it reads
     home: int | None = None  # tasks with the same one go to the same worker if it is free, whose cache is then warm
 
 
@@ -176,10 +176,11 @@ class Cluster:
             return list(self.client.gather([futures[0], *takewhile(lambda each: each.done(), futures[1:])]))
         except self._distributed.KilledWorker:
             # Dask blames every task that a dying worker held, so any of these shards may be the cause.
-            for shard in filter(None, (each.task.shard for each in running)):
+            suspects = dict.fromkeys(shard for each in running for shard in each.task.shards)
+            for shard in suspects:
                 files.verify(shard, runtime.control.check)
-            subject = f"the shard {running[0].task.shard.path}" if running[0].task.shard else "the same task"
-            raise Error(f"one worker after another died on {subject}; they may be short of memory") from None
+            reading = f" while reading {', '.join(shard.path for shard in islice(suspects, 8))}" if suspects else ""
+            raise Error(f"one worker after another died{reading}; they may be short of memory") from None
         except (OSError, self._distributed.CancelledError) as error:
             raise Error(f"the Dask cluster dropped the statement: {error}") from None
         except ImportError as error:

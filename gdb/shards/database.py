@@ -312,7 +312,7 @@ class ShardedDatabase:
         self._reindex(context, change, name, index, wanted=False)
 
     def _reindex(self, context: MergingContext, change: Change, name: str, index: Index, wanted: bool) -> None:
-        tasks = (Task((change.staging, shard, index, wanted), shard) for shard in context.shards(name))
+        tasks = (Task((change.staging, shard, index, wanted), [shard]) for shard in context.shards(name))
         shards = tuple(self._cluster.map(building.reindex, tasks, context.runtime))
         others = [other for other in change.collections[name].indexes if other[:2] != index[:2]]
         change.collections[name] = Entry(shards, (*others, index) if wanted else tuple(others))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import weakref
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from functools import partial
+from itertools import chain
 from typing import Any, cast
 
 import numpy as np
@@ -31,7 +32,7 @@ from .cluster import Cluster, Outcome, Task
 from .manifest import Entry, Shard
 from .mining import frequent
 from .scanning import Scanned, job_of, scan
-from .splitting import Scatter, anchor_of, search_of, split
+from .splitting import Scatter, anchor_of, is_summary, search_of, split
 
 
 class MergingContext(Context):
@@ -44,6 +45,10 @@ class MergingContext(Context):
         self._maps = weakref.WeakSet[Generator[Any, None, None]]()
         self._present: set[str] = set()
         self._mentioned: set[tuple[str, ...]] = set()
+
+    @property
+    def threads(self) -> int:
+        return self._cluster.threads
 
     def map(self, function: Callable[..., Outcome], tasks: Iterable[Task]) -> Iterator[Outcome]:
         outcomes = self._cluster.map(function, tasks, self.runtime)
@@ -120,11 +125,22 @@ class MergingContext(Context):
                 stage.space = stage.space if theirs.space is None else (stage.space or 0) + theirs.space
 
 
-def _on_shards(context: MergingContext, name: str, nodes: plan.Plan, given: Iterable[tuple[int, Batch]]) -> Batches:
+def _on_shards(context: MergingContext, name: str, nodes: plan.Plan, given: list[tuple[int, Batch]]) -> Batches:
     """`given` has the position of each shard, with the rows that the plan starts from there."""
     job, shards = job_of(context, nodes), context.shards(name)
-    tasks = (Task((shards[position], job, rows), shards[position], position) for position, rows in given)
-    for scanned in context.map(scan, tasks):
+
+    def task(some: list[tuple[int, Batch]]) -> Task:
+        starts = [(shards[position], rows) for position, rows in some]
+        return Task((job, starts), [shard for shard, _ in starts], home=some[0][0])
+
+    outcomes: Iterable[Scanned]
+    if is_summary(nodes):  # a task costs Dask milliseconds, so each thread gets just one
+        step = min(context.threads, len(given))
+        bundles = list(context.map(scan, (task(given[first::step]) for first in range(step))))
+        outcomes = (bundles[at % step][at // step] for at in range(len(given)))
+    else:
+        outcomes = chain.from_iterable(context.map(scan, (task([one]) for one in given)))
+    for scanned in outcomes:
         context.absorb(scanned)
         yield from scanned.rows.pieces()
 

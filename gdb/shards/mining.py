@@ -112,7 +112,7 @@ def _samples(shards: Sequence[Shard], count: int) -> list[Sample]:
 
 def _mixes_labels(on_cluster: OnCluster, shards: Sequence[Shard]) -> bool:
     """An unlabelled part of a pattern matches any label. It may then be frequent in a sample that never shows it."""
-    seen = set[tuple[str, bool]]().union(*on_cluster(_labelling, (Task((s,), s, at) for at, s in enumerate(shards))))
+    seen = set[tuple[str, bool]]().union(*on_cluster(_labelling, (Task((s,), [s], at) for at, s in enumerate(shards))))
     return len(seen) > len({table for table, _ in seen})
 
 
@@ -183,7 +183,7 @@ def frequent(context: Context, on_cluster: OnCluster, shards: Sequence[Shard], n
         return
     count = min(len(shards), support // LEAST_SHARE)
     if count <= 1 or _mixes_labels(on_cluster, shards):
-        [(patterns, found)] = on_cluster(_mine, [Task((*_samples(shards, 1), support, options, listing))])
+        [(patterns, found)] = on_cluster(_mine, [Task((*_samples(shards, 1), support, options, listing), shards)])
         tally = _Tally(runtime, patterns.size)
         tally.add(np.arange(patterns.size), found)
         yield from tally.rows(patterns, np.arange(patterns.size), node.columns)
@@ -207,7 +207,7 @@ def frequent(context: Context, on_cluster: OnCluster, shards: Sequence[Shard], n
     unsure = np.flatnonzero((uncounted > 0) & (tally.supports + uncounted >= support))
     tally.forget(unsure)
     blocks = [unsure[first : first + _PATTERNS_AT_ONCE] for first in range(0, len(unsure), _PATTERNS_AT_ONCE)]
-    tasks = (Task((s, some, listing), s, at) for some in map(patterns.take, blocks) for at, s in enumerate(shards))
+    tasks = (Task((s, some, listing), [s], at) for some in map(patterns.take, blocks) for at, s in enumerate(shards))
     for block, found in zip((block for block in blocks for _ in shards), on_cluster(_count, tasks), strict=True):
         tally.add(block, found)
     chosen = np.flatnonzero(tally.supports >= support)

@@ -77,7 +77,7 @@ def job_of(context: Context, nodes: plan.Plan) -> Job:
     return Job(nodes, parameters, context.profile is not None)
 
 
-def scan(runtime: Runtime, shard: Shard, job: Job, rows: Batch) -> Scanned:
+def _scan_one(runtime: Runtime, shard: Shard, job: Job, rows: Batch) -> Scanned:
     inputs = Inputs(job.parameters, runtime, file_access=False)
     for name, value in job.parameters.items():
         inputs.define(name, value)
@@ -86,3 +86,8 @@ def scan(runtime: Runtime, shard: Shard, job: Job, rows: Batch) -> Scanned:
         context.profile = Profile() if job.profiled else None
         found = context.hold(context.run(job.plan, rows), "holding one shard's rows")
     return Scanned(found, context.stats, runtime.warnings, context.mentions, context.profile)
+
+
+def scan(runtime: Runtime, job: Job, given: list[tuple[Shard, Batch]]) -> list[Scanned]:
+    """Each shard comes with the rows that the plan starts from there."""
+    return [_scan_one(runtime, shard, job, rows) for shard, rows in given]

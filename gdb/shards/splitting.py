@@ -16,6 +16,8 @@ from gdb.model import values
 from gdb.planner import plan
 from gdb.planner.plan import Plan
 
+_FEW_ROWS = 1000
+
 RowCount = Callable[[Expression | None, str], int | None]  # the value of a SKIP or a LIMIT
 
 
@@ -55,6 +57,14 @@ def roams(held: Any) -> bool:
     if isinstance(held, bound.Mine) or search_of(held) is not None:
         return True
     return isinstance(held, tuple) and not type(held).__module__.startswith("gdb.model") and any(map(roams, held))
+
+
+def is_summary(nodes: Plan) -> bool:
+    """Whether a shard's part of a plan gives few rows, and those of every shard are needed."""
+    last = nodes[-1]
+    if isinstance(last, plan.Sort):
+        return last.limit is not None and last.limit.value <= _FEW_ROWS
+    return (isinstance(last, plan.Count) and last.limit is None) or (isinstance(last, plan.Aggregate) and not last.keys)
 
 
 def _is_local(node: plan.Node, before: Plan) -> bool:
