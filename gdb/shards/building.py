@@ -1,55 +1,23 @@
-"""Making shard files, on workers. Each attempt writes a file of its own, so one that is run again doubles nothing."""
+"""Making shard files, on workers."""
 
 from __future__ import annotations
 
 import contextlib
-import hashlib
 import os
-import pickle
 import shutil
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
-
-import numpy as np
 
 from gdb.indexes.registry import DEFAULT_KINDS, create_index, drop_index
 from gdb.kernels.runtime import Runtime
 from gdb.language.sources import Inputs
-from gdb.model.batch import GraphBatch
-from gdb.model.errors import StorageError
 from gdb.session import Session
 from gdb.storage import bulk, environment
 
 from . import files
 from .manifest import Index, Shard
+from .pieces import Piece, new_path
 
 DEFAULT_INDEXES = tuple(Index(kind, {}, {}) for kind in DEFAULT_KINDS)
-
-
-class Piece(NamedTuple):
-    """The graphs from `start` to `end` of a pickled batch in a file."""
-
-    path: str
-    offset: int
-    length: int
-    digest: bytes  # it comes with the task, so nobody who can write the folder can have a worker unpickle their bytes
-    start: int
-    end: int
-
-    def load(self) -> GraphBatch:
-        with open(self.path, "rb") as file:
-            file.seek(self.offset)
-            pickled = file.read(self.length)
-        if hashlib.sha256(pickled).digest() != self.digest:
-            raise StorageError(f"{self.path} was changed while it was being imported")
-        batch: GraphBatch = pickle.loads(pickled)
-        return batch if self.end - self.start == batch.size else batch.take(np.arange(self.start, self.end))
-
-
-def _new_path(staging: str, first_id: int) -> str:
-    if not os.path.isdir(staging):
-        raise StorageError(f"a worker cannot see {staging}; all must have the folder of shards under the same path")
-    return os.path.join(staging, f"shard-{first_id:010}-{os.urandom(6).hex()}.gdb")
 
 
 @contextlib.contextmanager
@@ -71,7 +39,7 @@ def _sealed(shard: Shard, runtime: Runtime) -> Shard:
 def build(
     runtime: Runtime, staging: str, name: str, first_id: int, indexes: Sequence[Index], pieces: Sequence[Piece]
 ) -> Shard:
-    path, inputs = _new_path(staging, first_id), Inputs({}, runtime, file_access=False)
+    path, inputs = new_path(staging, f"shard-{first_id:010}", ".gdb"), Inputs({}, runtime, file_access=False)
     with _session(path) as session:
         with session.writing(inputs) as (context, _):
             writer = context.writer(name)
@@ -92,7 +60,7 @@ def build(
 
 def reindex(runtime: Runtime, staging: str, shard: Shard, index: Index, wanted: bool) -> Shard:
     """A copy of a shard, with an index or without it."""
-    path = _new_path(staging, shard.first_id)
+    path = new_path(staging, f"shard-{shard.first_id:010}", ".gdb")
     files.verify(shard, runtime.control.check)  # or the copy's checksum would vouch for the damage
     shutil.copyfile(shard.path, path)
     with _session(path) as session, session.writing(Inputs({}, runtime, file_access=False)) as (context, _):

@@ -31,6 +31,7 @@ from .cluster import Cluster, Task
 from .folder import Change, Folder
 from .manifest import NAME, SHARD_NAME, Entry, Index
 from .merging import MergingContext
+from .pieces import spill
 
 _NO_TRANSACTIONS = "transactions; each statement is all or nothing by itself"
 _WRITING = ("create collection", "drop collection", "create index", "drop index", "import", "compact")
@@ -291,7 +292,8 @@ class ShardedDatabase:
         for name, entry in before.collections.items():
             if entry.graphs:
                 change.collections[name] = entry._replace(shards=())
-                importing.append(change, name, catalog.graphs(before, name), self._cluster, context.runtime)
+                pieces = (spill(batch, change.staging) for batch in catalog.graphs(before, name))
+                importing.append(change, name, pieces, self._cluster, context.runtime)
         states = (before.collections.values(), change.collections.values())
         sizes = [sum(shard.size for entry in entries for shard in entry.shards) for entries in states]
         return ("bytes_before", "bytes_after"), [sizes]

@@ -8,7 +8,7 @@ from shards_support import complete_graph, contents, random_graph, shard_files, 
 
 import gdb
 from gdb.shards import folder as folders
-from gdb.shards import importing
+from gdb.shards import importing, reading
 
 
 def molecules(path, count, invalid=()):
@@ -34,6 +34,26 @@ def test_ids_and_warnings_are_those_of_one_file(client, tmp_path):
             assert shard.execute("CHECK").rows() == []
             ids += [id for (id,) in shard.execute("FIND g RETURN g.id")]
     assert ids == list(range(1, 2626 + 29 + 1))
+
+
+@pytest.mark.parametrize("visible", [True, False])
+def test_many_files_are_read_by_the_workers_that_have_them(client, tmp_path, monkeypatch, visible):
+    for part in range(11):
+        molecules(tmp_path / f"part{part}.smi", 20, invalid=range(20) if part == 4 else (1, 5, 6))
+    read_here, read = [], reading._read
+    monkeypatch.setattr(reading, "_read", lambda *arguments: read_here.append(arguments[1]) or read(*arguments))
+    if not visible:
+        at = reading._File.at
+        monkeypatch.setattr(reading._File, "at", lambda path: at(path)._replace(modified=0))
+    with twins(tmp_path / "shards", client, 2) as both:
+        [row] = both.agree("IMPORT $f INTO c WITH (on_error = 'skip')", {"f": tmp_path / "*.smi"})
+        assert (row["graphs"], len(read_here)) == (170, 0 if visible else 11)
+        both.agree("FIND g RETURN g.id, g.name")
+        with pytest.raises(gdb.InputError, match=r"part4\.smi, line 1: no record is usable"):
+            both.sharded.execute("IMPORT $f INTO c", {"f": tmp_path / "*.smi"})
+        molecules(tmp_path / "part5.smi", 20, invalid=range(20))
+        with pytest.raises(gdb.InputError, match="no record is usable"):
+            both.sharded.execute("IMPORT $f INTO d WITH (on_error = 'skip')", {"f": tmp_path / "part[45].smi"})
 
 
 def test_shards_that_start_past_the_first_window_of_ids(client, tmp_path):
