@@ -34,7 +34,9 @@ kernels = [
 ]
 build = "build/checked" if CHECKED else "build/plain"
 
-setup(
-    ext_modules=cythonize(kernels, compiler_directives=DIRECTIVES, build_dir=build),
-    options={"build": {"build_base": build}, "build_ext": {"parallel": os.cpu_count() or 1}},
-)
+if __name__ == "__main__":  # Cython's worker processes may import this file
+    cores = os.cpu_count() or 1
+    setup(
+        ext_modules=cythonize(kernels, compiler_directives=DIRECTIVES, build_dir=build, nthreads=cores),
+        options={"build": {"build_base": build}, "build_ext": {"parallel": cores}},
+    )
