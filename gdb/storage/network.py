@@ -43,6 +43,12 @@ def decode_block(payload: list[bytes]) -> Block:
     return Block(*records.arrays(payload))
 
 
+def _decode_edge_page(payload: list[bytes]) -> tuple[EdgeList, int, int]:
+    """With one more than the greatest kind, and than the greatest end."""
+    edges = decode_edges(payload)
+    return edges, int(edges.kinds.max()) + 1, int(np.maximum(edges.sources, edges.targets).max()) + 1
+
+
 def unpack_arcs(rows: Array) -> tuple[Array, Array, Array]:
     """The codes, neighbours and edges of rows of arcs; or the sources, targets and edges of rows of α."""
     halves = rows.view(np.uint32)
@@ -71,7 +77,11 @@ class Network(Part):
         return self.transaction.load(keys.page(self.prefix, Table.NEIGHBOURS, number), decode_block)
 
     def edge_page(self, number: int) -> EdgeList:
-        return self.transaction.load(keys.page(self.prefix, Table.EDGES, number), decode_edges)
+        key = keys.page(self.prefix, Table.EDGES, number)
+        edges, kind_bound, vertex_bound = self.transaction.load(key, _decode_edge_page)
+        if kind_bound > len(self.vocabulary.edges) or vertex_bound > self.header.vertex_positions:
+            raise records.damaged(key, "an edge leaves its graph, or has an unknown kind")
+        return edges
 
     def property_page(self, table: str, number: int) -> PropertyPage:
         return self.transaction.load(keys.page(self.prefix, PROPERTY_TABLES[table], number), PropertyPage)

@@ -69,6 +69,8 @@ def adjacency_of(kinds: Array, edges: EdgeList, vocabulary: Vocabulary) -> Adjac
 class _Edges(NamedTuple):
     starts: Array
     local: EdgeList  # with the ends as positions within their graph
+    reach: Array  # for each graph, how many vertices its edges need it to have
+    kind_bound: int
 
     @property
     def nbytes(self) -> int:
@@ -76,10 +78,13 @@ class _Edges(NamedTuple):
 
 
 def _decode_edges(payload: list[bytes]) -> _Edges:
-    edges = _Edges(values.starts_of(records.arrays(payload[:1])[0]), decode_edges(payload[1:]))
-    if len(edges.starts) != GRAPHS + 1 or edges.starts[-1] != len(edges.local.kinds):
+    counts, local = records.arrays(payload[:1])[0], decode_edges(payload[1:])
+    starts, reach = values.starts_of(counts), np.zeros(GRAPHS, dtype=np.int64)
+    if len(counts) != GRAPHS or starts[-1] != len(local.kinds):
         raise ValueError("the edges do not fit the segment")
-    return edges
+    if starts[-1]:
+        reach[counts > 0] = np.maximum.reduceat(np.maximum(local.sources, local.targets), starts[:-1][counts > 0])
+    return _Edges(starts, local, reach + (counts > 0), int(local.kinds.max(initial=0)) + 1)
 
 
 class SegmentPart(Part):
@@ -104,7 +109,10 @@ class SegmentPart(Part):
 
     @cached_property
     def _edges(self) -> _Edges:
-        return self._transaction.load(self._key(Table.EDGES), _decode_edges)
+        edges = self._transaction.load(self._key(Table.EDGES), _decode_edges)
+        if np.any(edges.reach > np.diff(self._vertices[0])) or edges.kind_bound > len(self.vocabulary.edges):
+            raise records.damaged(self._key(Table.EDGES), "an edge leaves its graph, or has an unknown kind")
+        return edges
 
     @cached_property
     def _edge_list(self) -> EdgeList:
