@@ -1,6 +1,7 @@
 """Shards on a local Dask cluster: two one-thread workers against one, and the fixed cost of a query.
 
-Each cluster has one untimed pass over the queries first, in which its workers open and decode the shards.
+Each cluster has one pass over the queries first, in which its workers open and decode the shards. Then each figure is
+the least of five runs, or for a short query the median of 31.
 """
 
 from __future__ import annotations
@@ -37,7 +38,11 @@ HIT_HEAVY = {
 
 @contextlib.contextmanager
 def opened(folder: Path, workers: int, shards: int | None = None) -> Iterator[Any]:
-    with local.start(workers) as cluster, Client(cluster) as client, gdb.open_shards(folder, shards, client) as db:
+    with (
+        local.start(workers) as cluster,
+        Client(cluster, direct_to_workers=True) as client,
+        gdb.open_shards(folder, shards, client) as db,
+    ):
         yield db
 
 
@@ -64,15 +69,15 @@ def moses(report: Report, arguments: argparse.Namespace) -> None:
     runs = []
     for workers in (2, 1):
         with opened(folder, workers) as db:
-            for text in HIT_HEAVY.values():
-                answer(db, text)
+            first, *_ = [timed(partial(answer, db, text)) for text in HIT_HEAVY.values()]
             runs.append({case: timed(partial(answer, db, text), 5) for case, text in HIT_HEAVY.items()})
+            runs[-1]["the first query, before any shard is open"] = first
             runs[-1]["one selective query"] = (median(db, SELECTIVE), answer(db, SELECTIVE))
     for case in runs[0]:
         agree(case, runs[0][case][1], runs[1][case][1])
         report.race(f"MOSES, two workers: {case}", runs[0][case][0], "one worker", runs[1][case][0], None)
-    two, one = (sum(times[case][0] for case in HIT_HEAVY) for times in runs)
-    report.race(f"MOSES, two workers: the {len(HIT_HEAVY)} hit-heavy queries", two, "one worker", one, TARGET)
+    two, one = (statistics.geometric_mean(times[case][0] for case in HIT_HEAVY) for times in runs)
+    report.race("MOSES, two workers: geometric mean of the hit-heavy queries", two, "one worker", one, TARGET)
 
 
 def overhead(report: Report, _: argparse.Namespace) -> None:

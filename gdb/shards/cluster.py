@@ -42,6 +42,8 @@ def _perform(pickled: bytes, memory: int) -> bytes:
 
     worker, runtime = get_worker(), Runtime(memory=memory)
     key, finished = worker.get_current_task(), threading.Event()
+    if worker.memory_manager.memory_limit:
+        files.fit_within(worker.memory_manager.memory_limit)
 
     def watch() -> None:
         """Dask cannot stop a thread, but it marks a task that nobody waits for any more."""
@@ -89,9 +91,9 @@ class Cluster:
                 f"client must be a blocking dask.distributed.Client or a scheduler's address, not {given!r:.60}"
             )
 
-    def _connect(self, address: Any) -> Any:
+    def _connect(self, address: Any, **options: Any) -> Any:
         try:
-            client = self._distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+            client = self._distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False, **options)
         except (OSError, ValueError) as error:
             raise Error(f"cannot reach the Dask scheduler at {address!r}: {error}") from None
         self._owned.callback(client.close)
@@ -108,7 +110,7 @@ class Cluster:
                 except (OSError, RuntimeError) as error:
                     raise Error(f"cannot start a local Dask cluster: {error}") from error
                 self._owned.callback(cluster.close)
-                self._client = self._connect(cluster)
+                self._client = self._connect(cluster, direct_to_workers=True)
         if self._client.status != "running":
             raise Error(f"the Dask client is {self._client.status}, so nothing can run")
         return self._client

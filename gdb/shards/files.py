@@ -18,12 +18,12 @@ from gdb.storage.environment import Environment
 from .manifest import Shard
 
 OPEN_FILES = 128
-OPEN_BYTES = 2 << 30
 
 _Version = tuple[str, int, int, int]  # the checksum, and the file's inode, size and time
 
 _open: OrderedDict[str, tuple[_Version, Environment]] = OrderedDict()
 _verified: set[_Version] = set()
+_budget = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // (2 * (os.cpu_count() or 1))  # for decoded records
 _lock = threading.RLock()  # collecting a connection closes its files, and can happen anywhere
 
 
@@ -67,6 +67,16 @@ def verify(shard: Shard, check: Callable[[], None]) -> None:
         raise ShardError(f"the shard {shard.path} cannot be read: {error.strerror}") from None
 
 
+def fit_within(memory: int) -> None:
+    """For a process that is told how much memory it has. Any other takes one core's share of the machine's."""
+    global _budget
+    _budget = memory // 2
+
+
+def _decoded_bytes() -> int:
+    return sum(file.cache._size for _, file in list(_open.values()))
+
+
 def _acquire(shard: Shard, check: Callable[[], None]) -> Environment:
     found = status(shard)
     version = (shard.sha256, found.st_ino, found.st_size, found.st_mtime_ns)
@@ -76,10 +86,10 @@ def _acquire(shard: Shard, check: Callable[[], None]) -> Environment:
     with _lock:
         if shard.path not in _open or _open[shard.path][0] != version:
             _close(lambda path: path == shard.path or not os.path.exists(path))
-            while _open and (len(_open) >= OPEN_FILES or sum(each[2] for each, _ in _open.values()) > OPEN_BYTES):
-                _open.popitem(last=False)[1][1].release()
             _open[shard.path] = (version, environment.acquire(shard.path, read_only=True, immutable=True))
         _open.move_to_end(shard.path)
+        while len(_open) > OPEN_FILES or (len(_open) > 1 and _decoded_bytes() > _budget):
+            _open.popitem(last=False)[1][1].release()
         return environment.acquire(shard.path, read_only=True, immutable=True)
 
 

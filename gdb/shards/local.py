@@ -8,6 +8,7 @@ import sys
 import types
 from typing import Any
 
+import dask
 from distributed import LocalCluster, Nanny
 
 from gdb.kernels.runtime import Pool
@@ -55,14 +56,15 @@ def dask_setup(worker: object) -> None:
 
 def start(workers: int | None = None) -> Any:
     """Dask's memory limit is off, because it would count the mapped files."""
-    return LocalCluster(
-        n_workers=workers or Pool().threads,
-        threads_per_worker=1,
-        host=_LOOPBACK,
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"},
-        worker_class=_Nanny,
-        preload=[__name__],
-        memory_limit=0,
-        silence_logs=logging.CRITICAL,
-    )
+    with dask.config.set({"distributed.worker.profile.enabled": False}):  # only a dashboard would show it
+        return LocalCluster(
+            n_workers=workers or Pool().threads,
+            threads_per_worker=1,
+            host=_LOOPBACK,
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"},
+            worker_class=_Nanny,
+            preload=[__name__],
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+        )

@@ -7,8 +7,8 @@ import pytest
 from shards_support import complete_graph, contents, random_graph, shard_files, twins, write_graphs
 
 import gdb
+from gdb.shards import files, importing, reading
 from gdb.shards import folder as folders
-from gdb.shards import importing, reading
 
 
 def molecules(path, count, invalid=()):
@@ -138,6 +138,14 @@ def test_a_result_reads_the_shards_that_it_started_with(client, tmp_path):
         assert [graph.id for (graph,) in result] == list(range(1, 41))
         other.execute("IMPORT $f INTO d", {"f": tmp_path / "in.smi"})
         assert len(shard_files(folder)) == 4
+
+
+def test_shards_are_closed_and_opened_again_when_memory_is_short(client, tmp_path, monkeypatch):
+    monkeypatch.setattr(files, "_budget", 0)
+    with twins(tmp_path / "shards", client, 4) as both:
+        both.agree("IMPORT $f INTO c", {"f": molecules(tmp_path / "in.smi", 40)})
+        both.agree("FIND g RETURN g, g.name ORDER BY g.smiles")
+        assert len(files._open) == 1
 
 
 def test_compact_joins_the_shards_of_small_imports(client, tmp_path):
