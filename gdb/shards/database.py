@@ -10,21 +10,21 @@ from functools import partial
 from typing import Any
 
 from gdb import formats
-from gdb.database import _check_positive, _place
+from gdb.commands import place_of
+from gdb.connection import Connection, check_positive, table_result
 from gdb.executor import explaining, pipeline
 from gdb.executor.catalog import Table
 from gdb.indexes.registry import KINDS
-from gdb.kernels.runtime import Pool, Runtime
+from gdb.kernels.runtime import Pool
 from gdb.language import binder, bound
-from gdb.language.parser import parse
 from gdb.language.scope import resolve_collection
 from gdb.language.sources import Inputs
-from gdb.language.syntax import Block, Clause, Statement, error_at, locate
-from gdb.model import limits, values
+from gdb.language.syntax import Block, Clause, Statement, error_at
+from gdb.model import limits
 from gdb.model.errors import Error, QueryError
 from gdb.planner.plan import Plan
 from gdb.planner.queries import plan_query
-from gdb.result import Result, Stream
+from gdb.result import Result
 
 from . import building, catalog, files, importing
 from .cluster import Cluster, Task
@@ -56,9 +56,9 @@ def open_shards(
     address; without one, a local cluster is started. `timeout` is the seconds that a statement may run.
     `memory_limit` is the bytes that it may hold here, and in each task.
     """
-    _check_positive("shards", shards, whole=True)
-    _check_positive("timeout", timeout)
-    _check_positive("memory_limit", memory_limit, whole=True)
+    check_positive("shards", shards, whole=True)
+    check_positive("timeout", timeout)
+    check_positive("memory_limit", memory_limit, whole=True)
     path = os.fspath(folder) if isinstance(folder, str | os.PathLike) else None
     if not isinstance(path, str) or not path or "\0" in path:
         raise Error(f"{folder!r} is not a path")
@@ -78,71 +78,21 @@ def _release(folder: Folder, cluster: Cluster, pool: Pool, process: int) -> None
         cluster.close()
 
 
-@contextlib.contextmanager
-def _located(text: str, at: int) -> Iterator[None]:
-    try:
-        yield
-    except QueryError as error:
-        locate(error, text, at)
-        raise
-    except MemoryError:
-        raise Error("the statement ran out of memory") from None
+class ShardedDatabase(Connection):
+    """A connection, from `gdb.open_shards`. Threads may share it.
 
-
-class ShardedDatabase:
-    """A connection, from `gdb.open_shards`. Threads may share it."""
+    Closing it closes a cluster that it started, but not one that it was given.
+    """
 
     def __init__(self, folder: Folder, cluster: Cluster, timeout: float | None, memory_limit: int) -> None:
-        self._folder, self._cluster, self._timeout, self._memory_limit = folder, cluster, timeout, memory_limit
-        self._pool = Pool()
-        self._default: str | None = None
-        self._patterns: dict[str, Block] = {}
-        self._results = weakref.WeakSet[Result]()
+        super().__init__(None, timeout, memory_limit, file_access=True)
+        self._folder, self._cluster = folder, cluster
         self._finalizer = weakref.finalize(self, _release, folder, cluster, self._pool, os.getpid())
-
-    def __enter__(self) -> ShardedDatabase:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
-    def close(self) -> None:
-        """Unread results are closed. So is a cluster that this connection started, but not one that it was given."""
-        for result in list(self._results):
-            with contextlib.suppress(ValueError):  # another thread is reading it
-                result.close()
-        self._finalizer()
 
     @property
     def in_transaction(self) -> bool:
         """Never, since shards have no transactions."""
         return False
-
-    @property
-    def current_collection(self) -> str | None:
-        """The one that USE named."""
-        return self._default
-
-    def _inputs(self, parameters: Mapping[str, Any], timeout: float | None) -> Inputs:
-        if not self._finalizer.alive:
-            raise Error("the database is closed")
-        return Inputs(parameters, Runtime(self._pool, timeout or self._timeout, self._memory_limit), file_access=True)
-
-    def execute(self, text: str, parameters: Mapping[str, Any] | None = None, timeout: float | None = None) -> Result:
-        """Run one or more statements, and return the last one's result, with the warnings of all."""
-        if not isinstance(text, str) or not (parameters is None or isinstance(parameters, Mapping)):
-            raise Error("execute takes the statements as text, and their parameters as a mapping from names to values")
-        _check_positive("timeout", timeout)
-        with _located(text, 0):
-            statements = parse(text)
-        result = Result([], None, [], {})
-        for statement in statements:
-            result._finish()
-            inputs = self._inputs(parameters or {}, timeout)
-            inputs.runtime.warnings += result.warnings
-            with _located(text, statement.at):
-                result = self._run(statement, text, inputs)
-        return result
 
     def _run(self, statement: Statement, text: str, inputs: Inputs) -> Result:
         if statement.verb in _UNSUPPORTED:
@@ -159,9 +109,7 @@ class ShardedDatabase:
         else:
             with self._reading(inputs) as context:
                 table = getattr(self, handler)(statement, context)
-        columns, rows = table or ((), ())
-        batches = [[values.column(cells) for cells in zip(*rows, strict=True)]] if rows else []
-        return Result(list(columns), (batch for batch in batches), inputs.runtime.warnings, context.stats)
+        return table_result(table, inputs, context.stats)
 
     @contextlib.contextmanager
     def _reading(self, inputs: Inputs) -> Iterator[MergingContext]:
@@ -172,13 +120,16 @@ class ShardedDatabase:
             yield context
 
     @contextlib.contextmanager
-    def _revisit(self, statement: Statement, parameters: Mapping[str, Any]) -> Iterator[tuple[Any, ...]]:
+    def _revisit(
+        self, statement: Statement, parameters: Mapping[str, Any], default: str | None, patterns: dict[str, Block]
+    ) -> Iterator[tuple[Any, ...]]:
         """For drawing a result: its statement, on the shards as they are now, with a way to bind variations of it."""
         with self._reading(self._inputs(parameters, None)) as context:
-            yield context, statement, partial(self._bind, context=context)
-
-    def _bind(self, statement: Statement, context: MergingContext) -> bound.Query:
-        return binder.bind(statement, context.collections, self._default, self._patterns, context.inputs)
+            yield (
+                context,
+                statement,
+                lambda each: binder.bind(each, context.collections, default, patterns, context.inputs),
+            )
 
     def _plan(self, statement: Statement, context: MergingContext) -> tuple[bound.Query, Plan]:
         for clause in (clause for clause in statement.body if isinstance(clause, Clause)):
@@ -187,7 +138,7 @@ class ShardedDatabase:
             if clause.verb in binder.WRITING_VERBS:
                 cause = "a shard never changes, so graphs are added only by IMPORT"
                 raise error_at(f"shards do not support {clause.verb.upper()}: {cause}", clause.at)
-        query = self._bind(statement, context)
+        query = binder.bind(statement, context.collections, self._default, self._patterns, context.inputs)
         for mention in query.mentions:
             context.mention(*mention)
         return query, plan_query(query)
@@ -196,32 +147,16 @@ class ShardedDatabase:
         with contextlib.ExitStack() as stack:
             context = stack.enter_context(self._reading(inputs))
             query, nodes = self._plan(statement, context)
-            stream = self._stream(context, pipeline.rows(context, nodes, query.columns), text, statement.at, stack)
-            result = Result([name for name, _ in query.columns], stream, inputs.runtime.warnings, context.stats)
-            result._revisit = partial(self._revisit, statement, inputs.given)
-            result._read_ahead(2)
-        if result._stream is not None:
-            self._results.add(result)
-        return result
-
-    def _stream(
-        self, context: MergingContext, rows: Iterator[Any], text: str, at: int, held: contextlib.ExitStack
-    ) -> Stream:
-        """It keeps the connection alive, and takes over `held`. The time limit counts only the time spent in here."""
-        control = context.runtime.control
-        with held.pop_all(), _located(text, at):
-            for batch in rows:
-                control.pause()
-                yield batch
-                control.resume()
+            rows = pipeline.rows(context, nodes, query.columns)
+            stream = self._stream(rows, inputs, text, statement.at, stack.pop_all().close)
+        result = Result([name for name, _ in query.columns], stream, inputs.runtime.warnings, context.stats)
+        result._revisit = partial(self._revisit, statement, inputs.given, self._default, self._patterns)
+        return self._started(result)
 
     def _name(self, statement: Statement, context: MergingContext, new: bool = False) -> str:
         return resolve_collection(statement.collection, context.collections, self._default, statement.at, new)
 
     # Each other statement that reads: from its syntax to its table, if it has one.
-
-    def _define(self, statement: Statement, _: object) -> None:
-        self._patterns[statement.body.name.text] = statement.body
 
     def _use(self, statement: Statement, context: MergingContext) -> None:
         self._default = self._name(statement, context)
@@ -249,7 +184,7 @@ class ShardedDatabase:
         return explaining.profile(context, self._plan(statement.body, context)[1])
 
     def _target(self, statement: Statement, inputs: Inputs) -> tuple[Any, dict[str, Any]]:
-        path, options = _place(statement, inputs), inputs.settings(statement.settings)
+        path, options = place_of(statement, inputs), inputs.settings(statement.settings)
         for each in (each for each in (path, options.get("vertices")) if isinstance(each, str | os.PathLike)):
             folder, name = os.path.split(os.path.realpath(os.path.expanduser(each).replace("\0", "")))
             if folder == self._folder.path and (name == NAME or SHARD_NAME.fullmatch(name)):
@@ -281,7 +216,7 @@ class ShardedDatabase:
         change.collections.pop(self._name(statement, context, new=bool(statement.body)), None)
 
     def _import(self, statement: Statement, context: MergingContext, change: Change) -> Table:
-        source, options = _place(statement, context.inputs), context.inputs.settings(statement.settings)
+        source, options = place_of(statement, context.inputs), context.inputs.settings(statement.settings)
         name = self._name(statement, context, new=True)
         added, skipped = importing.import_graphs(change, name, source, options, self._cluster, context.runtime)
         return ("graphs", "vertices", "edges", "skipped"), [(*catalog.sizes(added), skipped)]

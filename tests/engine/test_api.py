@@ -135,3 +135,12 @@ def test_a_result_is_drawn_from_the_collection_that_it_was_found_in(db):
     result = db.execute("INSERT (:Early) INTO a; INSERT (:Late) INTO b; USE a; FIND g")
     db.execute("USE b")
     assert "Early" in result.draw()._repr_svg_()
+
+
+def test_an_export_cannot_overwrite_the_database(tmp_path):
+    with gdb.open(tmp_path / "x.gdb") as db:
+        db.collection("c").add(triangle())
+        paths = {"own": tmp_path / "x.gdb", "other": tmp_path / "edges.csv"}
+        for statement in ("EXPORT c TO $own WITH (format = 'csv')", "EXPORT c TO $other WITH (vertices = $own)"):
+            with pytest.raises(gdb.QueryError, match="the database itself"):
+                db.execute(statement, paths)
