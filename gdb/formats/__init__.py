@@ -23,6 +23,7 @@ from .target import Batches, writing
 
 __all__ = ["Report", "json_value", "read", "read_batches", "write_graphs", "write_rows"]
 
+_GRAPH_ROWS = 8
 _ROW_FORMATS = ("csv", "tsv", "jsonl", "parquet", "xlsx")
 
 
@@ -146,7 +147,12 @@ def write_rows(
             runtime.control.check()
             if arrays and len(arrays[0]):
                 rows += len(arrays[0])
-                yield arrays
+                # Spelling out a graph is slow enough that the time limit must be looked at between rows.
+                slow = any(column.dtype == object and isinstance(column[0], Graph) for column in arrays)
+                step = _GRAPH_ROWS if slow else len(arrays[0])
+                for first in range(0, len(arrays[0]), step):
+                    runtime.control.check()
+                    yield [column[first : first + step] for column in arrays]
 
     with writing(name, format, options, runtime) as target:
         registry.module(format).write_rows(target, columns, counted())

@@ -126,6 +126,8 @@ class _Matcher:
         for position, edge in enumerate(path.edges):
             type, turned = Type("edges" if edge.hops else "edge", self.collection), edge.direction == "backward"
             name = self.scope.declare(edge.name, type) if edge.name else self.scope.hidden()
+            if path.name:  # its edges are bound even if they have no names
+                self.scope.variables[name] = type
             source, target = places[position + turned], places[position + 1 - turned]
             condition, named = self._condition("edge", edge), bool(edge.name or path.name)
             self.edges.append(

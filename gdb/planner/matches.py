@@ -101,8 +101,8 @@ class MatchPlanner:
     def _find_genetically(self, at: int) -> None:
         """Fitness goes by labels and edges alone, so every condition filters the rows afterwards."""
         match = self._match
-        if match.paths or match.induced or self._has_rows or any(edge.hops for edge in match.edges):
-            raise error_at("genetic cannot serve INDUCED, paths, variable-length edges or a MATCH after a clause", at)
+        if match.paths or match.induced or match.optional or self._has_rows or any(edge.hops for edge in match.edges):
+            raise error_at("genetic cannot serve OPTIONAL, INDUCED, paths or a MATCH after another clause", at)
         waiting, self._waiting = self._waiting, []
         search = self._search(list(range(len(match.vertices))), list(match.edges))
         self._nodes.append(search._replace(named=tuple(e for e, name in enumerate(search.edges) if name)))
