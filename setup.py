@@ -11,7 +11,7 @@ from setuptools import Extension, setup
 
 CHECKED = os.environ.get("GAMMADB_CHECKED") == "1"
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=undefined"] if CHECKED else []
-OPTIMISATION = ["-O1", "-g1", "-D_GLIBCXX_ASSERTIONS"] if CHECKED else ["-O2", "-g0"]
+OPTIMISATION = ["-O1", "-g1", "-D_GLIBCXX_ASSERTIONS"] if CHECKED else ["-O2", "-ftree-vectorize", "-g0"]
 DIRECTIVES = {
     "language_level": 3,
     "boundscheck": CHECKED,

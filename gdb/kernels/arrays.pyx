@@ -183,3 +183,20 @@ def unpack_array(bytes packed not None):
     else:
         convert_to(<const u64*>(data + HEADER), items, itemsize, count, base)
     return array
+
+
+def unpack_rows(list halves not None):
+    """Rows of 64-bit words, from a packed array of uint32 for each half word."""
+    cdef size_t width = len(halves), count, half, i
+    columns = [unpack_array(packed) for packed in halves]
+    if width == 0 or width % 2 or len({len(column) for column in columns}) != 1:
+        raise ValueError("the arrays of some rows do not fit together")
+    count = len(columns[0])
+    rows = empty((count, width // 2), TYPES[4])
+    cdef u32* out = <u32*>address(rows, 8)
+    cdef const u32* items
+    for half in range(width):
+        items = <const u32*>address(columns[half], 4)
+        for i in range(count):
+            out[i * width + half] = items[i]
+    return rows

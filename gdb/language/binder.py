@@ -35,11 +35,12 @@ MINED_COLUMNS = ("pattern", "support", "graphs")
 
 def writes(statement: Statement) -> bool:
     """Whether a query needs the writer's lock."""
-    return any(
-        isinstance(clause, syntax.Clause)
-        and (clause.verb in WRITING_VERBS or (clause.verb == "discover" and clause.parts[1]))
-        for clause in statement.body
-    )
+    for clause in statement.body:
+        if type(clause) is syntax.Clause and (
+            clause.verb in WRITING_VERBS or (clause.verb == "discover" and clause.parts[1])
+        ):
+            return True
+    return False
 
 
 def bind(

@@ -44,6 +44,8 @@ class Inputs:
         """A parameter as a value of the language."""
         if expression.value not in self._checked:
             given = self.raw(expression)
+            if type(given) is int and values.INT_MIN <= given <= values.INT_MAX:
+                return given
             try:
                 if isinstance(given, os.PathLike):
                     given = os.fspath(given)

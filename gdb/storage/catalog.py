@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,13 +60,18 @@ def _decode_header(payload: list[Any]) -> Header:
     return header._replace(vertex_counts=vertex_counts, edge_counts=edge_counts, indexes=indexes)
 
 
+@lru_cache(maxsize=1024)
+def _header_key(number: int) -> bytes:
+    return keys.page(keys.owner(number, Area.COLLECTION), Table.HEADER)
+
+
 def read_header(transaction: Transaction, number: int) -> Header:
-    return transaction.load(keys.page(keys.owner(number, Area.COLLECTION), Table.HEADER), _decode_header)
+    return transaction.load(_header_key(number), _decode_header)
 
 
 def write_header(transaction: Transaction, number: int, header: Header) -> None:
     payload = [*header[:3], *records.packed(header.vertex_counts, header.edge_counts), *header[5:]]
-    transaction.put(keys.page(keys.owner(number, Area.COLLECTION), Table.HEADER), payload)
+    transaction.put(_header_key(number), payload)
 
 
 def _decode_kinds(payload: list[Any]) -> list[Kind]:

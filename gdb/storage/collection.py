@@ -63,7 +63,9 @@ class Collection:
     @property
     def vocabulary(self) -> Vocabulary:
         if self._vocabulary is None:
-            self._vocabulary = catalog.read_vocabulary(self.transaction, self.number, self.header)
+            key, derived = ("vocabulary", self.number, self.header.vocabulary_stamp), self.transaction.derived
+            self._vocabulary = derived.get(key) or catalog.read_vocabulary(self.transaction, self.number, self.header)
+            derived[key] = self._vocabulary
         return self._vocabulary
 
     def changed(self, vocabulary: Vocabulary | None = None) -> None:
@@ -125,7 +127,7 @@ class Collection:
 
     def network(self, graph_id: int) -> Network:
         part = self._parts.get(graph_id)
-        if not isinstance(part, Network):
+        if type(part) is not Network:
             self._keep(graph_id, part := Network(self.transaction, self.number, self.vocabulary, graph_id))
         return part
 

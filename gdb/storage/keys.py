@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from enum import IntEnum
+from functools import lru_cache
 from struct import Struct
 
 from gdb.kernels.bitmaps import WINDOW_WORDS
@@ -50,6 +51,7 @@ def area(collection_number: int, which: Area) -> bytes:
     return collection(collection_number) + bytes([which])
 
 
+@lru_cache(maxsize=1024)
 def owner(collection_number: int, area: Area, number: int = 0) -> bytes:
     return _OWNER.pack(1, collection_number, area, number)
 

@@ -8,10 +8,12 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from collections.abc import Iterator
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from gdb.kernels.arrays import unpack_rows
 from gdb.kernels.rows import merge_rows, rows_below, second_words
 from gdb.model.values import Array, ranges
 
@@ -20,6 +22,7 @@ from .transaction import Transaction
 
 PAGE_ROWS = 1024
 ONES = (1 << 64) - 1
+_LAST = itemgetter(1)
 
 Row = tuple[int, ...]
 
@@ -36,11 +39,7 @@ class Page(NamedTuple):
 
 def _decode(payload: list[Any]) -> Page:
     previous, last, halves = payload
-    columns = records.arrays(halves)
-    rows = np.empty((len(columns[0]), len(columns)), dtype=np.uint32)
-    for position, column in enumerate(columns):
-        rows[:, position] = column
-    return Page(previous and tuple(previous), tuple(last), rows.view(np.uint64))
+    return Page(previous and tuple(previous), tuple(last), unpack_rows(halves))
 
 
 def _rows_through(rows: Array, bound: Row) -> int:
@@ -109,17 +108,14 @@ class Postings:
 
     def partners(self, first: int) -> list[int]:
         """The second words of the rows that start with `first`. For one word, this is much quicker than arrays."""
-        lasts, pages = self._transaction.derived.get(("pages", self._prefix)) or ([], [])
-        at = bisect_left(lasts, first)
-        if at < len(pages) and first < lasts[at] and (pages[at].previous or (-1,))[0] < first:
-            return second_words(pages[at].rows, first)
-        page = self.page_for((first,) + (0,) * (self._words - 1))
+        known: list[Page] = self._transaction.derived.setdefault(("pages", self._prefix), [])  # ascending
+        at = bisect_left(known, (first,), key=_LAST)
+        page = known[at] if at < len(known) else None  # another thread may have moved it, so it is tested
+        if page is None or first > page.last[0] or (page.previous and first <= page.previous[0]):
+            page = self.page_for((first,) + (0,) * (self._words - 1))
+            known.insert(at, page)
         if page.last[0] == first:
             return [word for rows in self.pages((first,), (first,)) for word in second_words(rows, first)]
-        if page.last[0] not in lasts[at : at + 1]:  # new lists, as other threads may be reading the old ones
-            at = bisect_left(lasts, page.last[0])
-            known = [*lasts[:at], page.last[0], *lasts[at:]], [*pages[:at], page, *pages[at:]]
-            self._transaction.derived["pages", self._prefix] = known
         return second_words(page.rows, first)
 
     def starting_with(self, firsts: Array) -> Array:

@@ -37,11 +37,11 @@ def decode(key: bytes, raw: bytes | memoryview) -> Any:
 
 
 def arrays(payload: list[bytes]) -> list[values.Array]:
-    return [unpack_array(packed) for packed in payload]
+    return list(map(unpack_array, payload))
 
 
 def packed(*unpacked: values.Array) -> list[bytes]:
-    return [pack_array(array) for array in unpacked]
+    return list(map(pack_array, unpacked))
 
 
 def pack_column(name: str, column: Column) -> list[Any] | None:
