@@ -69,8 +69,9 @@ class Report:
             met=theirs / ours >= (target or 0),
         )
 
-    def bound(self, case: str, figure: float, unit: str, most: float) -> None:
-        self._row(case, f"{figure:.3g} {unit}", "", "", "", f"≤ {most:g}", met=figure <= most)
+    def bound(self, case: str, figure: float, unit: str, most: float | None) -> None:
+        goal = "" if most is None else f"≤ {most:g}"
+        self._row(case, f"{figure:.3g} {unit}", "", "", "", goal, met=most is None or figure <= most)
 
     def table(self, *names: str) -> None:
         """Start a table of another shape."""

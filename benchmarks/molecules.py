@@ -134,9 +134,7 @@ def imported(report: Report, name: str, source: Path) -> Path:
         agree("import", graphs, count)
         report.race(f"{name}: import {count:,} molecules", seconds, "RDKit parse and fingerprint", theirs, 1)
         report.bound(f"{name}: memory during import", peak / 1e9, "GB", 1)
-        report.bound(
-            f"{name}: file size a molecule", path.stat().st_size / count / 1000, "KB", 1.2 if count > 1e6 else 2
-        )
+        report.bound(f"{name}: file size a molecule", path.stat().st_size / count / 1000, "KB", 1.2)
     return path
 
 

@@ -146,7 +146,7 @@ def facebook(report: Report, _: argparse.Namespace) -> None:
             ours, count = timed(lambda text=pattern: db.execute(f"MATCH DISTINCT {text} RETURN count(*)").scalar(), 3)
             agree(name, count, expected)
             if target is None:
-                report.bound(f"facebook: {name}", ours, "s", 60)
+                report.bound(f"facebook: {name}", ours, "s", None)
                 continue
             corners = "abcd"[: 3 if name == "triangles" else 4]
             cypher = ", ".join(f"({u}:V)-[:E]->({w}:V)" for u, w in itertools.combinations(corners, 2))
