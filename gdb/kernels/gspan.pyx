@@ -49,6 +49,12 @@ cdef struct Level:  # a pattern on the search path
     vector[pair[uint64_t, uint32_t]] frequent  # inverted ranks and extensions, so the least is last
     vector[uint32_t] children                  # the unvisited ones, least last
 
+cdef struct Watch:  # a pattern vertex to extend from
+    uint32_t vertex
+    uint32_t first_triple, triples  # those of its label
+    bint closes                     # whether a backward step from it may count
+    int* openings                   # the extension for the forward step by each of those triples
+
 cdef struct Closing:  # a backward step from some vertex
     uint64_t key  # its target and triple
     int extension
@@ -83,7 +89,7 @@ cdef class Miner:
     cdef size_t depth, held_above
     # For the scan of one pattern's embeddings.
     cdef vector[uint32_t] row, places  # `places` inverts `row`, and holds stale values elsewhere
-    cdef vector[uint32_t] watched      # the pattern vertices to extend from
+    cdef vector[Watch] watched
     cdef vector[size_t] offsets        # of each vertex's triples in `openings`
     cdef vector[int] openings          # the extension for each forward step
     cdef vector[vector[Closing]] closings
@@ -191,6 +197,7 @@ cdef class Miner:
         cdef size_t index, opening
         cdef Step step
         cdef Extension* sibling
+        cdef Watch* watch
         cdef bint grows
         self.first_new = 0
         if origin != NULL:
@@ -206,7 +213,7 @@ cdef class Miner:
             self.closings[vertex].clear()
         self.watched.clear()
         for vertex in range(self.first_new, count):
-            self.watched.push_back(vertex)
+            self.watch(vertex)
         for index in range(self.code.steps.size()):
             step = self.code.steps[index]
             if step.source < step.target:
@@ -226,9 +233,19 @@ cdef class Miner:
                 self.openings[opening] = add(level, Step(step.source, count, step.triple), grows)
             elif sibling != origin:
                 self.closings[step.source].push_back(Closing(packed(step.target, step.triple), add(level, step, grows)))
-            if not has(self.watched, step.source):
-                self.watched.push_back(step.source)
+            watch = self.watch(step.source)
+            watch.closes |= step.target <= step.source and sibling != origin
         return 0
+
+    cdef Watch* watch(self, uint32_t vertex) except NULL nogil:
+        cdef size_t index
+        cdef const uint32_t* first = &self.collection.first_triples[self.code.labels[vertex]]
+        cdef int* openings = self.openings.data() + self.offsets[vertex]
+        for index in range(self.watched.size()):
+            if self.watched[index].vertex == vertex:
+                return &self.watched[index]
+        self.watched.push_back(Watch(vertex, first[0], first[1] - first[0], vertex >= self.first_new, openings))
+        return &self.watched.back()
 
     cdef int open(self, Level* level, Step step) except -3 nogil:
         """Start on an extension that the parent did not list. Returns its number, or IGNORED."""
@@ -246,14 +263,17 @@ cdef class Miner:
         cdef uint32_t* row = self.row.data()
         cdef uint32_t* places = self.places.data()
         cdef const uint32_t* parent
+        cdef uint32_t copied = NONE
         cdef Occurrence occurrence
         for index in range(origin.occurrences.size()):
             occurrence = origin.occurrences[index]
             parent = (level - 1).rows.data() + occurrence.row * width
             row[0] = parent[0] | (occurrence.vertex & 1)
-            for column in range(1, width):
-                row[column] = parent[column]
-                places[parent[column]] = column - 1
+            if occurrence.row != copied:
+                copied = occurrence.row
+                for column in range(1, width):
+                    row[column] = parent[column]
+                    places[parent[column]] = column - 1
             row[1 + origin.step.target] = occurrence.vertex >> 1
             places[occurrence.vertex >> 1] = origin.step.target
             self.scan(level)
@@ -296,34 +316,36 @@ cdef class Miner:
     cdef inline int scan(self, Level* level) except -1 nogil:
         """Add the embedding in `row` to the level, and its extensions to theirs."""
         cdef const uint32_t* images = self.row.data() + 1
+        cdef const uint32_t* places = self.places.data()
         cdef uint32_t head = self.row[0], graph = head >> 1, count = level.width - 1
         cdef const uint32_t* starts = self.collection.starts.data() + self.collection.vertex_starts[graph]
         cdef const Arc* arcs = self.collection.arcs.data()
-        cdef const uint32_t* first
-        cdef uint32_t vertex, arc, place, triple, neighbour
+        cdef const Arc* arc
+        cdef const Arc* end
+        cdef uint32_t place, triple, neighbour
         cdef size_t index, steps = count
-        cdef int* opening
+        cdef const Watch* watch
         cdef int number
         cdef Extension* extension
         cdef bint useful = False
         for index in range(self.watched.size()):
-            vertex = self.watched[index]
-            first = &self.collection.first_triples[self.code.labels[vertex]]
-            for arc in range(starts[images[vertex]], starts[images[vertex] + 1]):
-                steps += 1
-                triple, neighbour = arcs[arc].triple, arcs[arc].neighbour
-                if triple - first[0] >= first[1] - first[0]:
+            watch = &self.watched[index]
+            arc, end = arcs + starts[images[watch.vertex]], arcs + starts[images[watch.vertex] + 1]
+            steps += end - arc
+            while arc != end:
+                triple, neighbour = arc.triple - watch.first_triple, arc.neighbour
+                arc += 1
+                if triple >= watch.triples:
                     continue
-                place = self.places[neighbour >> 1]
+                number = watch.openings[triple]
+                place = places[neighbour >> 1]
                 if place < count and images[place] == neighbour >> 1:
-                    if place > vertex or self.closings[vertex].empty() and vertex < self.first_new:
+                    if not watch.closes or place > watch.vertex:
                         continue
-                    number = self.closing(level, Step(vertex, place, triple))
-                else:
-                    opening = &self.openings[self.offsets[vertex] + triple - first[0]]
-                    if opening[0] == UNSEEN:
-                        opening[0] = self.open(level, Step(vertex, count, triple))
-                    number = opening[0]
+                    number = self.closing(level, Step(watch.vertex, place, watch.first_triple + triple))
+                elif number == UNSEEN:
+                    number = self.open(level, Step(watch.vertex, count, watch.first_triple + triple))
+                    watch.openings[triple] = number
                 if number == IGNORED:
                     continue
                 extension = &level.extensions[number]
@@ -393,14 +415,6 @@ cdef class Miner:
             self.edges.push_back(step.source if code % 3 == INCOMING else step.target)
             self.edges.push_back(2 * (code // 3) + (code % 3 != UNDIRECTED))
         return 0
-
-
-cdef inline bint has(vector[uint32_t]& numbers, uint32_t number) noexcept nogil:
-    cdef size_t index
-    for index in range(numbers.size()):
-        if numbers[index] == number:
-            return True
-    return False
 
 
 cdef int add(Level* level, Step step, bint grows) except -1 nogil:
