@@ -161,15 +161,15 @@ def with_hubs(size: int, random: np.random.Generator) -> np.ndarray:
     return ends[ends[:, 0] != ends[:, 1]]
 
 
-def medians(steps: list[Callable[[int, int], Any]], pairs: list[list[int]]) -> tuple[list[float], list[Any]]:
-    """Run the steps in turn for each pair: each step's median time, and all answers."""
+def timings(steps: list[Callable[[int, int], Any]], pairs: list[list[int]]) -> tuple[list[list[float]], list[Any]]:
+    """Run the steps in turn for each pair: each step's times, and all answers."""
     times, answers = [[] for _ in steps], []
     for first, second in pairs:
         for held, step in zip(times, steps, strict=True):
             started = time.perf_counter()
             answers.append(step(first, second))
             held.append(time.perf_counter() - started)
-    return list(map(statistics.median, times)), answers
+    return times, answers
 
 
 def generated(report: Report, _: argparse.Namespace) -> None:
@@ -187,10 +187,10 @@ def generated(report: Report, _: argparse.Namespace) -> None:
                 lambda a, b: db.execute(insert, {"a": a, "b": b}) and None,
                 lambda a, _: {id for (id,) in db.execute(lookup, {"a": a})},
             ]
-            medians(ours[1:], pairs[0])
-            (looking,), neighbours = medians(ours[1:], pairs[0])
-            (cold,), _ = medians(ours[1:], pairs[1])
-            after_insert[size], changed = medians(ours, pairs[1])
+            timings(ours[1:], pairs[0])
+            (looking,), neighbours = timings(ours[1:], pairs[0])
+            (cold,), _ = timings(ours[1:], pairs[1])
+            after_insert[size], changed = timings(ours, pairs[1])
     copying, peer = timed(lambda: ladybug_with(report.scratch / "generated.lbug", *tables))
     theirs = [
         lambda a, b: (
@@ -198,19 +198,24 @@ def generated(report: Report, _: argparse.Namespace) -> None:
         ),
         lambda a, _: {id for (id,) in peer.execute("MATCH (a:V {id: $a})-[:E]->(b:V) RETURN b.id", {"a": a})},
     ]
-    medians(theirs[1:], pairs[0])
-    (peer_looking,), answers = medians(theirs[1:], pairs[0])
+    timings(theirs[1:], pairs[0])
+    (peer_looking,), answers = timings(theirs[1:], pairs[0])
     agree("lookups", neighbours, answers)
-    (peer_cold,), _ = medians(theirs[1:], pairs[1])
-    (peer_inserting, _), answers = medians(theirs, pairs[1])
+    (peer_cold,), _ = timings(theirs[1:], pairs[1])
+    (peer_inserting, peer_after), answers = timings(theirs, pairs[1])
     agree("lookups after inserts", changed, answers)
     case, (inserting, after), tenth = "1M vertices, 5M edges:", after_insert[1_000_000], after_insert[100_000]
     report.race(f"{case} import", loading, "Ladybug COPY", copying, 1)
-    report.race(f"{case} one-hop lookup, repeated", looking, "Ladybug", peer_looking, 1)
-    report.race(f"{case} one-hop lookup, first time", cold, "Ladybug", peer_cold, 1)
-    report.race(f"{case} committed one-edge insert", inserting, "Ladybug", peer_inserting, 0.5)
-    report.race(f"{case} that insert", inserting, "a tenth the size", tenth[0], 0.5)
-    report.race(f"{case} the query after it", after, "a tenth the size", tenth[1], 0.5)
+    for name, times, peer_name, peer_times, average, target in (
+        ("one-hop lookup, repeated", looking, "Ladybug", peer_looking, statistics.median, 1),
+        ("one-hop lookup, first time", cold, "Ladybug", peer_cold, statistics.median, 1),
+        ("committed one-edge insert", inserting, "Ladybug", peer_inserting, statistics.median, 0.5),
+        ("that insert, by the mean", inserting, "Ladybug", peer_inserting, statistics.mean, None),
+        ("the lookup after it", after, "Ladybug", peer_after, statistics.median, None),
+        ("that insert", inserting, "a tenth the size", tenth[0], statistics.median, 0.5),
+        ("the lookup after it", after, "a tenth the size", tenth[1], statistics.median, 0.5),
+    ):
+        report.race(f"{case} {name}", average(times), peer_name, average(peer_times), target)
 
 
 def streaming(report: Report, _: argparse.Namespace) -> None:

@@ -40,8 +40,10 @@ class Description(NamedTuple):
         return Description(self.labels[rows], self.ids[rows], properties, self.directed[rows])
 
     def elements(self, starts: Array | None = None) -> Elements:
-        codes = 2 * scalars.encode(self.labels.tolist(), {}) + self.directed
-        kind, firsts = Numbering(1).number(codes.reshape(-1, 1))
+        kind = firsts = np.zeros(1, dtype=np.uint32)
+        if len(self.labels) != 1:
+            codes = 2 * scalars.encode(self.labels.tolist(), {}) + self.directed
+            kind, firsts = Numbering(1).number(codes.reshape(-1, 1))
         kinds = [Kind(self.labels[first], (), bool(self.directed[first])) for first in firsts.tolist()]
         starts = np.array([0, len(kind)]) if starts is None else starts
         return Elements(starts, kinds, kind.astype(np.uint32), self.properties)

@@ -32,6 +32,10 @@ def _joined(high: Array, low: Array) -> Array:
     return np.asarray(high.astype(np.uint64) << _HIGH | low.astype(np.uint64))
 
 
+def _alpha_rows(keys: Array, sources: Array, targets: Array, edges: Array) -> Array:
+    return np.asarray(pairs(_joined(keys, sources), _joined(targets, edges))[keys > 0])
+
+
 def _repeats(owners: Array, ids: Column) -> bool:
     return len(np.unique(_joined(owners, encode(ids.tolist(), {})))) < len(ids)
 
@@ -151,10 +155,12 @@ class GraphChecker:
             self._count("edge", edge_kinds)
             arcs.add(arc_rows(edges, sources, targets, edge_kinds, self._vocabulary.edges.directed))
             found = alpha_keys(self._vocabulary, edge_kinds, kinds[sources], kinds[targets])
-            alpha.add(pairs(_joined(found, sources), _joined(targets, edges))[found > 0])
+            alpha.add(_alpha_rows(found, sources, targets, edges))
         if count != network.header.edges:
             yield f"it counts {network.header.edges:,} edges, and has {count:,}"
-        yield from tally_of(network.postings(Table.ALPHA), self._check).differences(alpha, "the α postings")
+        stored, recent = tally_of(network.postings(Table.ALPHA), self._check), network.recent()
+        stored.add(_alpha_rows(recent.alpha_keys, recent.edges.sources, recent.edges.targets, recent.positions))
+        yield from stored.differences(alpha, "the α postings")
 
     def _lists(self, network: Network, kinds: Array, blocks: range, arcs: Tally) -> Iterator[str]:
         labels = self._vocabulary.vertices.labels
@@ -181,5 +187,7 @@ class GraphChecker:
             if not hubs[rows[:, 0] >> _HIGH].all():
                 yield "a vertex has neighbours both in its block and among the hubs"
             yield from take(rows)
+        recent = network.recent().arcs
+        yield from take(recent[hubs[recent[:, 0] >> _HIGH]])  # the others were merged into the blocks
         if degrees.any():
             yield f"the degree of vertex position {np.flatnonzero(degrees)[0]} is not the length of its list"

@@ -195,9 +195,9 @@ class DatabaseFile:
 
     def fit_length(self, shrink: bool) -> None:
         """As the writer: end the file with its last page, so that a short file means damage and opening is quick."""
-        with contextlib.suppress(OSError, ValueError):
-            meta, size = pages.newest_meta(self.descriptor), os.fstat(self.descriptor).st_size
-            needed = (meta.last_page + 1) * meta.page_size
+        with contextlib.suppress(OSError, lmdb.Error):
+            needed = (self.lmdb.info()["last_pgno"] + 1) * self.lmdb.stat()["psize"]
+            size = os.fstat(self.descriptor).st_size
             if size < needed or (shrink and size > needed):
                 os.ftruncate(self.descriptor, needed)
 

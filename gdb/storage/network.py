@@ -12,7 +12,7 @@ import numpy as np
 
 from gdb.kernels.adjacency import Adjacency, Block, View
 from gdb.kernels.columns import PagedColumn
-from gdb.kernels.rows import group
+from gdb.kernels.rows import group, merge_rows
 from gdb.kernels.scalars import id_key, id_keys
 from gdb.model import batch as batches
 from gdb.model import values
@@ -23,12 +23,14 @@ from . import keys, records
 from .keys import Area, Table
 from .part import POSITION_MASK, PROPERTY_TABLES, EdgeList, Part, decode_edges
 from .postings import Postings
+from .recent import EDGE, RecentEdges
 from .records import PropertyPage
 from .transaction import Transaction
 from .vocabulary import DELETED, Vocabulary
 
 BLOCK_BITS = 7
 PAGE_BITS = {"vertex": 10, "edge": 10}
+_MISFIT = "an edge leaves its graph, or has an unknown kind"
 
 
 class NetworkHeader(NamedTuple):
@@ -37,6 +39,14 @@ class NetworkHeader(NamedTuple):
     vertices: int = 0
     edges: int = 0
     next_vertex_id: int = 0  # above every integer id so far
+    recent: bytes = b""  # the last edges, which are counted above, but are in no block, edge page or postings yet
+
+
+def _decode_header(payload: list[Any]) -> NetworkHeader:
+    header = NetworkHeader._make(payload)
+    if len(header.recent) % EDGE.size or len(header.recent) > EDGE.size * header.edge_positions:
+        raise ValueError("its recent edges have the wrong length")
+    return header
 
 
 def decode_block(payload: list[bytes]) -> Block:
@@ -68,19 +78,43 @@ class Network(Part):
         self.vocabulary = vocabulary
         self.graph_id = graph_id
         self.prefix = keys.owner(collection, Area.NETWORK, graph_id)
-        self.header = header or transaction.load(keys.page(self.prefix, Table.HEADER), NetworkHeader._make)
+        self.header = header or transaction.load(keys.page(self.prefix, Table.HEADER), _decode_header)
 
     def postings(self, table: Table) -> Postings:
         return Postings(self.transaction, keys.page(self.prefix, table))
 
-    def block(self, number: int) -> Block:
+    def recent(self) -> RecentEdges:
+        key = ("recent", self.prefix)
+        recent: RecentEdges | None = self.transaction.derived.get(key)
+        if recent is None:
+            recent = RecentEdges(self.header.recent, self.header.edge_positions, self.vocabulary, BLOCK_BITS)
+            if not recent.fits(self.header.vertex_positions):
+                raise records.damaged(keys.page(self.prefix, Table.HEADER), _MISFIT)
+            self.transaction.derived[key] = recent
+        return recent
+
+    def filed_block(self, number: int) -> Block:
+        """Without the recent edges."""
         return self.transaction.load(keys.page(self.prefix, Table.NEIGHBOURS, number), decode_block)
 
+    def block(self, number: int) -> Block:
+        block = self.filed_block(number)
+        return self.recent().merged(block, number) if self.header.recent and number in self.recent().blocks else block
+
     def edge_page(self, number: int) -> EdgeList:
+        start, end = (each << PAGE_BITS["edge"] for each in (number, number + 1))
+        if not self.header.recent or end <= (first := self.recent().first):
+            return self._filed_edges(number)
+        page = [array[max(0, start - first) : end - first] for array in self.recent().edges]
+        if start < first:
+            page = [np.concatenate(pair) for pair in zip(self._filed_edges(number), page, strict=True)]
+        return EdgeList(*page)
+
+    def _filed_edges(self, number: int) -> EdgeList:
         key = keys.page(self.prefix, Table.EDGES, number)
         edges, kind_bound, vertex_bound = self.transaction.load(key, _decode_edge_page)
         if kind_bound > len(self.vocabulary.edges) or vertex_bound > self.header.vertex_positions:
-            raise records.damaged(key, "an edge leaves its graph, or has an unknown kind")
+            raise records.damaged(key, _MISFIT)
         return edges
 
     def property_page(self, table: str, number: int) -> PropertyPage:
@@ -91,6 +125,8 @@ class Network(Part):
 
     def _hub(self, vertex: int) -> Block:
         rows = np.concatenate(list(self.postings(Table.HUBS).pages((vertex << 32,), (vertex << 32 | POSITION_MASK,))))
+        if self.header.recent and len(more := self.recent().arcs_of(vertex, vertex + 1)):
+            rows = merge_rows(rows, rows[:0], more)
         zero, count = np.zeros(1, dtype=np.uint32), np.array([0, len(rows)], dtype=np.uint32)
         return Block(zero, count[1:], count, np.zeros(1, dtype=np.uint64), *unpack_arcs(rows))
 
@@ -170,7 +206,12 @@ class Network(Part):
 
     def alpha(self, key: int, most: float) -> Array | None:
         rows = self.postings(Table.ALPHA).between((key << 32,), (key << 32 | POSITION_MASK,), most)
-        return None if rows is None else np.concatenate(unpack_arcs(rows)[:2])
+        if rows is None:
+            return None
+        ends = list(unpack_arcs(rows)[:2])
+        if self.header.recent:
+            ends += [array[self.recent().alpha_keys == key] for array in self.recent().edges[1:]]
+        return np.concatenate(ends)
 
     def with_ids(self, ids: list[Any]) -> Array:
         words = id_keys(ids)

@@ -1,4 +1,4 @@
-"""Changing a large graph. The same code loads ten million edges and inserts one: it rewrites what it touches."""
+"""Changing a large graph. The same code loads ten million edges and adds a few: it rewrites what it touches."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ from .keys import Table
 from .network import BLOCK_BITS, PAGE_BITS, Network
 from .part import PROPERTY_TABLES, EdgeList, alpha_keys
 from .postings import pairs
+from .recent import EDGE, MOST_RECENT
 from .records import EMPTY_PAGE
 from .vocabulary import DELETED
 
@@ -41,7 +42,7 @@ class NetworkWriter:
     def _put(self, table: Table, number: int, payload: object) -> None:
         self._network.transaction.put(keys.page(self._network.prefix, table, number), payload)
 
-    def _count(self, **changes: int) -> None:
+    def _count(self, **changes: int | bytes) -> None:
         header = self._network.header
         self._network.header = header._replace(**{name: getattr(header, name) + by for name, by in changes.items()})
         if self._network.size("vertex") > limits.GRAPH_VERTICES or self._network.size("edge") > limits.GRAPH_EDGES:
@@ -70,17 +71,44 @@ class NetworkWriter:
         return positions
 
     def add_edges(self, edges: EdgeList, properties: dict[str, Column]) -> Array:
-        first, count, size = self._network.size("edge"), len(edges.kinds), 1 << PAGE_BITS["edge"]
+        network = self._network
+        first, count = network.size("edge"), len(edges.kinds)
+        self._append_properties("edge", count, properties)
+        if len(network.header.recent) // EDGE.size + count <= MOST_RECENT:
+            listed = zip(edges.kinds.tolist(), edges.sources.tolist(), edges.targets.tolist(), strict=True)
+            recent = b"".join([EDGE.pack(kind, u, w, self._label(u), self._label(w)) for kind, u, w in listed])
+            self._count(edge_positions=count, edges=count, recent=recent)
+        else:
+            self._file_recent()
+            self._count(edge_positions=count, edges=count)
+            self._file(first, edges)
+        return np.arange(first, first + count, dtype=np.uint32)
+
+    def _label(self, vertex: int) -> int:
+        kinds = self._network.vocabulary.vertices
+        if len(kinds.label_numbers) == 1:
+            return 0
+        block = self._network.filed_block(vertex >> BLOCK_BITS)
+        return int(kinds.labels[block.arrays[0][vertex % (1 << BLOCK_BITS)]])
+
+    def _file_recent(self) -> None:
+        """Needed before an edge changes or goes, and before a vertex changes its label."""
+        network = self._network
+        if network.header.recent:
+            recent = network.recent()
+            network.header = network.header._replace(recent=b"")
+            self._count()
+            self._file(recent.first, recent.edges)
+
+    def _file(self, first: int, edges: EdgeList) -> None:
+        """Put the last edges, from position `first` on, in their pages, the neighbour lists and α."""
+        count, size = len(edges.kinds), 1 << PAGE_BITS["edge"]
         for start in range(first - first % size, first + count, size):
             page = [array[max(0, start - first) : start + size - first] for array in edges]
             if start < first:
                 page = [np.concatenate(pair) for pair in zip(self._network.edge_page(start // size), page, strict=True)]
             self._put(Table.EDGES, start // size, records.packed(*page))
-        self._append_properties("edge", count, properties)
-        self._count(edge_positions=count, edges=count)
-        positions = np.arange(first, first + count, dtype=np.uint32)
-        self._link(positions, edges, adding=True)
-        return positions
+        self._link(np.arange(first, first + count, dtype=np.uint32), edges, adding=True)
 
     def _append_properties(self, table: str, count: int, properties: dict[str, Column]) -> None:
         first, size = self._network.size(table), 1 << PAGE_BITS[table]
@@ -106,6 +134,7 @@ class NetworkWriter:
             self._put(PROPERTY_TABLES[table], number, page.changed({name: changed}))
 
     def set_kinds(self, table: str, positions: Array, kinds: Array) -> None:
+        self._file_recent()
         network = self._network
         if table == "edge":
             edges = network.edges(positions)
@@ -125,6 +154,7 @@ class NetworkWriter:
 
     def delete(self, table: str, positions: Array) -> None:
         """Vertices must have lost their edges first."""
+        self._file_recent()
         network, deleted = self._network, np.full(len(positions), DELETED, dtype=np.uint32)
         if table == "edge":
             self._link(positions, network.edges(positions), adding=False)
@@ -160,7 +190,7 @@ class NetworkWriter:
         positions = positions.astype(np.int64, copy=False)
         for number, rows in group(positions, BLOCK_BITS):
             first = number << BLOCK_BITS
-            old = self._network.block(number) if first < self._network.size("vertex") else None
+            old = self._network.filed_block(number) if first < self._network.size("vertex") else None
             offsets = positions[rows] - first
             changed = np.zeros(max(int(offsets.max()) + 1, old.size if old else 0), dtype=np.uint32)
             if old is not None:

@@ -47,7 +47,7 @@ def network(rng, size=1300):
 
 
 def fill(db, folder, molecules=1100):
-    """Both shapes of graph and every kind of index, with merged postings, a tail and deletions."""
+    """Both shapes of graph and every kind of index, with merged postings, a tail, deletions and recent edges."""
     rng = random.Random(1)
     db.execute("IMPORT $f INTO mols", {"f": write_molecules(folder / "fill.smi", rng, molecules)})
     db.collection("net").add(network(rng))
@@ -61,6 +61,7 @@ def fill(db, folder, molecules=1100):
         INSERT GRAPH {name: 'phenol', tags: ['a', 1.5, {b: true}]} SMILES 'c1ccccc1O' INTO mols;
         FIND g IN mols WHERE g.id % 100 = 7 DELETE g;
         MATCH (v) IN net WHERE v.id % 100 = 7 DETACH DELETE v;
+        MATCH (a {id: 0}), (b) IN net WHERE b.id IN [900, 901, 902] INSERT (a)-[:late {weight: 0.5}]->(b);
         INSERT (:Person {id: 'ann', age: 31})-[:knows {since: 2020}]->(:Person {id: 'bob'}) INTO people
         """
     )

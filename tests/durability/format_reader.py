@@ -70,12 +70,14 @@ class Collection:
         return found
 
     def large(self, id):
-        vertex_count, edge_count = self.get(2, id, 0)[:2]
+        vertex_count, edge_count, _, _, _, recent = self.get(2, id, 0)
+        recent = [edge[:3] for edge in struct.iter_unpack("<5I", recent)]
         kinds = [kind for block in range(-(-vertex_count // BLOCK)) for kind in array(self.get(2, id, 4, block)[0])]
         properties = [row for page in range(-(-vertex_count // PAGE)) for row in rows(self.get(2, id, 2, page), PAGE)]
-        edges = []
-        for page in range(-(-edge_count // PAGE)):
-            edges += zip(*map(array, self.get(2, id, 5, page)), rows(self.get(2, id, 3, page), PAGE), strict=False)
+        pages = (self.get(2, id, 5, page) for page in range(-(-(edge_count - len(recent)) // PAGE)))
+        edges = [edge for page in pages for edge in zip(*map(array, page), strict=True)] + recent
+        held = [row for page in range(-(-edge_count // PAGE)) for row in rows(self.get(2, id, 3, page), PAGE)]
+        edges = [(*edge, row) for edge, row in zip(edges, held, strict=False)]
         return list(zip(kinds, properties, strict=False)), edges
 
     def graph(self, id, vertices, edges):

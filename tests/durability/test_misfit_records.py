@@ -10,7 +10,8 @@ from durability_support import Child, in_child, problems
 
 import gdb
 from gdb.kernels.arrays import pack_array, unpack_array
-from gdb.storage.keys import Table
+from gdb.storage.keys import Table, page
+from gdb.storage.recent import EDGE
 from gdb.storage.segments import segment_key
 
 WRITES = [
@@ -93,6 +94,18 @@ def test_wild_edges_are_refused_before_a_kernel_follows_them(filled):
         return position
 
     assert in_child(work) == 3
+
+
+@pytest.mark.parametrize("recent", [b"short", EDGE.pack(99, 0, 1, 0, 0), EDGE.pack(1, 0, 3_000_000, 0, 0)])
+def test_wild_recent_edges_are_refused(filled, recent):
+    with gdb.open(filled) as db:
+        db.execute("BEGIN")
+        with db._session.reading(db._inputs()) as context:
+            key = page(context.collection("net").network(1).prefix, Table.HEADER)
+            context.transaction.put(key, [*context.transaction.get(key)[:-1], recent])
+        with pytest.raises(gdb.StorageError, match="damaged"):
+            db.execute("MATCH (a {id: 0})-(b) IN net RETURN b.id")
+        assert problems(db)
 
 
 def test_wild_numbers_kill_no_process(filled):

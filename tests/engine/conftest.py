@@ -25,6 +25,7 @@ def shape(request, monkeypatch):
             if name.startswith("gdb.") and hasattr(module, "BLOCK_BITS"):
                 monkeypatch.setattr(module, "BLOCK_BITS", 1)
         monkeypatch.setattr(network_writer, "HUB_DEGREE", 3)
+        monkeypatch.setattr(network_writer, "MOST_RECENT", 6)
         monkeypatch.setitem(network.PAGE_BITS, "vertex", 2)
         monkeypatch.setitem(network.PAGE_BITS, "edge", 2)
     monkeypatch.setattr(search, "_FEW_MATES", 0)
