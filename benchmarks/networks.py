@@ -8,12 +8,14 @@ with MAXIMUM_QUERY_GRAPH_SIZE at 256.
 from __future__ import annotations
 
 import argparse
+import contextlib
 import itertools
 import re
 import statistics
 import subprocess
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +26,7 @@ import gdb
 
 NETWORKS = DATA / "networks"
 LIMIT = 100_000
+PAIRS, TURN = 300, 50  # of vertices in the generated graph: in each phase, and in each turn
 PEER_SECONDS = 20  # after which an order of SubgraphMatching is given up, and counted as taking this long
 MOTIFS = {
     "triangles": ("(a)-(b)-(c)-(a)", 1_612_010, 2),
@@ -161,61 +164,61 @@ def with_hubs(size: int, random: np.random.Generator) -> np.ndarray:
     return ends[ends[:, 0] != ends[:, 1]]
 
 
-def timings(steps: list[Callable[[int, int], Any]], pairs: list[list[int]]) -> tuple[list[list[float]], list[Any]]:
-    """Run the steps in turn for each pair: each step's times, and all answers."""
-    times, answers = [[] for _ in steps], []
-    for first, second in pairs:
-        for held, step in zip(times, steps, strict=True):
-            started = time.perf_counter()
-            answers.append(step(first, second))
-            held.append(time.perf_counter() - started)
-    return times, answers
+class Contender:
+    """A database with a generated graph. `times` has each call's, by phase."""
+
+    def __init__(
+        self, execute: Callable[[str, dict[str, int]], Any], insert: str, lookup: str, pairs: list[Any]
+    ) -> None:
+        self._execute, self._insert, self._lookup, self._pairs = execute, insert, lookup, pairs
+        self.times: dict[str, list[float]] = {}
+        self.answers: list[set[int]] = []
+
+    def _time(self, phase: str, work: Callable[[], Any]) -> None:
+        self.times.setdefault(phase, []).append(timed(work)[0])
+
+    def _look(self, a: int) -> None:
+        self.answers.append({id for (id,) in self._execute(self._lookup, {"a": a})})
+
+    def take_turn(self, phase: str, first: int) -> None:
+        for a, b in self._pairs[phase in ("first time", "insert")][first : first + TURN]:
+            if phase == "insert":
+                self._time(phase, partial(self._execute, self._insert, {"a": a, "b": b}))
+            self._time("after" if phase == "insert" else phase, partial(self._look, a))
 
 
 def generated(report: Report, _: argparse.Namespace) -> None:
+    """The contenders take short turns, so that a change in the machine's speed meets them all."""
     insert = "MATCH (a {id: $a}), (b {id: $b}) INSERT (a)-[]->(b)"
-    lookup = "MATCH (a {id: $a})-->(b) RETURN b.id"
-    after_insert = {}
-    for size in (100_000, 1_000_000):
-        random = np.random.default_rng(1)
-        tables = write_tables(report.scratch, size, with_hubs(size, random))
-        pairs = random.choice(size, (2, 300, 2), replace=False).tolist()
-        with gdb.open(report.scratch / f"{size}.gdb") as db:
-            statement = "IMPORT $e INTO c WITH (vertices = $v, directed = true)"
-            loading, _ = timed(lambda t=tables, s=statement: db.execute(s, dict(zip("ve", t, strict=True))))
-            ours = [
-                lambda a, b: db.execute(insert, {"a": a, "b": b}) and None,
-                lambda a, _: {id for (id,) in db.execute(lookup, {"a": a})},
-            ]
-            timings(ours[1:], pairs[0])
-            (looking,), neighbours = timings(ours[1:], pairs[0])
-            (cold,), _ = timings(ours[1:], pairs[1])
-            after_insert[size], changed = timings(ours, pairs[1])
-    copying, peer = timed(lambda: ladybug_with(report.scratch / "generated.lbug", *tables))
-    theirs = [
-        lambda a, b: (
-            peer.execute("MATCH (a:V {id: $a}), (b:V {id: $b}) CREATE (a)-[:E]->(b)", {"a": a, "b": b}) and None
-        ),
-        lambda a, _: {id for (id,) in peer.execute("MATCH (a:V {id: $a})-[:E]->(b:V) RETURN b.id", {"a": a})},
-    ]
-    timings(theirs[1:], pairs[0])
-    (peer_looking,), answers = timings(theirs[1:], pairs[0])
-    agree("lookups", neighbours, answers)
-    (peer_cold,), _ = timings(theirs[1:], pairs[1])
-    (peer_inserting, peer_after), answers = timings(theirs, pairs[1])
-    agree("lookups after inserts", changed, answers)
-    case, (inserting, after), tenth = "1M vertices, 5M edges:", after_insert[1_000_000], after_insert[100_000]
-    report.race(f"{case} import", loading, "Ladybug COPY", copying, 1)
-    for name, times, peer_name, peer_times, average, target in (
-        ("one-hop lookup, repeated", looking, "Ladybug", peer_looking, statistics.median, 1),
-        ("one-hop lookup, first time", cold, "Ladybug", peer_cold, statistics.median, 1),
-        ("committed one-edge insert", inserting, "Ladybug", peer_inserting, statistics.median, 0.5),
-        ("that insert, by the mean", inserting, "Ladybug", peer_inserting, statistics.mean, None),
-        ("the lookup after it", after, "Ladybug", peer_after, statistics.median, None),
-        ("that insert", inserting, "a tenth the size", tenth[0], statistics.median, 0.5),
-        ("the lookup after it", after, "a tenth the size", tenth[1], statistics.median, 0.5),
+    statement, contenders = "IMPORT $e INTO c WITH (vertices = $v, directed = true)", []
+    with contextlib.ExitStack() as stack:
+        for size in (100_000, 1_000_000):
+            random = np.random.default_rng(1)
+            tables = write_tables(report.scratch, size, with_hubs(size, random))
+            pairs = random.choice(size, (2, PAIRS, 2), replace=False).tolist()
+            db = stack.enter_context(gdb.open(report.scratch / f"{size}.gdb"))
+            loading, _ = timed(partial(db.execute, statement, dict(zip("ve", tables, strict=True))))
+            contenders.append(Contender(db.execute, insert, "MATCH (a {id: $a})-->(b) RETURN b.id", pairs))
+        copying, peer = timed(lambda: ladybug_with(report.scratch / "generated.lbug", *tables))
+        insert = "MATCH (a:V {id: $a}), (b:V {id: $b}) CREATE (a)-[:E]->(b)"
+        contenders.append(Contender(peer.execute, insert, "MATCH (a:V {id: $a})-[:E]->(b:V) RETURN b.id", pairs))
+        phases = ("warming", "repeated", "first time", "insert")
+        for phase, first, contender in itertools.product(phases, range(0, PAIRS, TURN), contenders):
+            contender.take_turn(phase, first)
+    tenth, ours, theirs = contenders
+    agree("lookups", ours.answers, theirs.answers)
+    report.race("1M vertices: import", loading, "Ladybug COPY", copying, 1)
+    for case, phase, other, average, target in (
+        ("one-hop lookup, repeated", "repeated", theirs, statistics.median, 1),
+        ("one-hop lookup, first time", "first time", theirs, statistics.median, 1),
+        ("committed one-edge insert", "insert", theirs, statistics.median, 0.5),
+        ("that insert, by the mean", "insert", theirs, statistics.mean, None),
+        ("the lookup after it", "after", theirs, statistics.median, None),
+        ("that insert", "insert", tenth, statistics.median, 0.5),
+        ("the lookup after it", "after", tenth, statistics.median, 0.5),
     ):
-        report.race(f"{case} {name}", average(times), peer_name, average(peer_times), target)
+        name = "Ladybug" if other is theirs else "a tenth the size"
+        report.race(f"1M vertices: {case}", average(ours.times[phase]), name, average(other.times[phase]), target)
 
 
 def streaming(report: Report, _: argparse.Namespace) -> None:
