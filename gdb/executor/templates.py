@@ -103,8 +103,9 @@ def property_columns(context: Context, expression: Expression | None, batch: Bat
 def describe(context: Context, new: bound.New, batch: Batch, table: str) -> Description:
     properties = property_columns(context, new.properties, batch)
     at = new.properties.at if new.properties else new.label.at if new.label else 0
-    labels = properties.pop("label", values.nulls(batch.size))
-    labels = as_labels(labels if new.label is None else evaluate(context, new.label, batch), at)
+    given = properties.pop("label", None)
+    given = given if new.label is None else evaluate(context, new.label, batch)
+    labels = values.nulls(batch.size) if given is None else as_labels(given, at)
     ids = properties.pop("id") if table == "vertex" and "id" in properties else values.nulls(batch.size)
     for id in (
         id for id in (ids.tolist() if ids.dtype != np.int64 else ()) if id is not None and type(id) not in (int, str)

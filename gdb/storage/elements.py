@@ -29,6 +29,9 @@ from .writer import Writer
 def _parts(writer: Writer, references: Array) -> Iterator[tuple[Network | GraphBatch, Array | slice]]:
     """Each large graph, or each segment's affected graphs, as they are when their turn comes."""
     collection = writer.collection
+    if collection.header.graphs == collection.header.large_graphs == 1 and len(references):
+        yield collection.network(collection.only_id()), slice(None)
+        return
     for rows in [rows for _, rows in collection.parts(references)]:
         part = next(collection.parts(references[rows][:1]))[0]
         yield (part if isinstance(part, Network) else part.batch(values.distinct(references[rows] >> 32))), rows

@@ -143,7 +143,7 @@ class Environment:
 
     def _grow(self) -> bool:
         """The map can move only while nothing is read through it, and LMDB does not survive a failed move."""
-        size, mapped = os.fstat(self.file.descriptor).st_size, self.file.lmdb.info()["map_size"]
+        size, mapped = self.file.length(), self.file.lmdb.info()["map_size"]
         for wanted in () if self._reading() else (4 * size, 2 * size, size + size // 8):
             wanted = (wanted | 0xFFFF) + 1
             with contextlib.suppress(OSError, MemoryError):
@@ -220,7 +220,7 @@ class Environment:
         with self._state:
             try:
                 self.file.lmdb.reader_check()  # a killed reader would keep pages from being reused
-                if 2 * os.fstat(self.file.descriptor).st_size > self.file.lmdb.info()["map_size"]:
+                if 2 * self.file.length() > self.file.lmdb.info()["map_size"]:
                     self._grow()
             except lmdb.Error as error:
                 raise failure(error) from None

@@ -31,12 +31,16 @@ def sync_folder(path: str) -> None:
             os.close(descriptor)
 
 
-def _identity(path: str) -> tuple[int, int] | None:
+def _status(path: str) -> os.stat_result | None:
     try:
-        status = os.stat(path)
+        return os.stat(path)
     except OSError:
         return None
-    return status.st_dev, status.st_ino
+
+
+def _identity(path: str) -> tuple[int, int] | None:
+    status = _status(path)
+    return None if status is None else (status.st_dev, status.st_ino)
 
 
 class DatabaseFile:
@@ -62,6 +66,7 @@ class DatabaseFile:
             if self.registered and not had_lock_file:
                 self._make_lock_file(status.st_mode & 0o666 | 0o600)
             self.lmdb = self._map(status.st_size)
+            self._page_size: int = self.lmdb.stat()["psize"]
             self._lock_identity = _identity(self._lock_path)
             if status.st_size == 0:
                 sync_folder(path)
@@ -184,20 +189,24 @@ class DatabaseFile:
     def check_names(self) -> None:
         """Under a second name, or with a second lock file, another process would not know of our commits."""
         cause = self.obstacle
-        if cause is None and _identity(self.path) != self.identity:
+        status = _status(self.path)
+        if cause is None and (status is None or (status.st_dev, status.st_ino) != self.identity):
             cause = "it was moved, replaced or deleted while it was open"
-        if cause is None and os.fstat(self.descriptor).st_nlink > 1:
+        if cause is None and status is not None and status.st_nlink > 1:
             cause = "it has a second hard link, through which commits could be lost"
         if cause is None and _identity(self._lock_path) != self._lock_identity:
             cause = "its lock file was removed while it was open; close it everywhere, and open it again"
         if cause is not None:
             raise StorageError(f"cannot write {self.path}: {cause}")
 
+    def length(self) -> int:
+        return os.lseek(self.descriptor, 0, os.SEEK_END)  # a fraction of fstat's cost; all reads name their offset
+
     def fit_length(self, shrink: bool) -> None:
         """As the writer: end the file with its last page, so that a short file means damage and opening is quick."""
         with contextlib.suppress(OSError, lmdb.Error):
-            needed = (self.lmdb.info()["last_pgno"] + 1) * self.lmdb.stat()["psize"]
-            size = os.fstat(self.descriptor).st_size
+            needed = (self.lmdb.info()["last_pgno"] + 1) * self._page_size
+            size = self.length()
             if size < needed or (shrink and size > needed):
                 os.ftruncate(self.descriptor, needed)
 

@@ -99,9 +99,13 @@ class Writer:
 
     def count(self, table: str, kinds: Array, sign: int) -> None:
         field = f"{table}_counts"
-        counts = sign * np.bincount(kinds, minlength=len(self.collection.vocabulary.of(table)))
-        old = getattr(self.collection.header, field)
-        counts[: len(old)] += old
+        old, size = getattr(self.collection.header, field), len(self.collection.vocabulary.of(table))
+        if len(kinds) == 1 and len(old) == size:
+            counts = old.copy()
+            counts[kinds.item()] += sign
+        else:
+            counts = sign * np.bincount(kinds, minlength=size)
+            counts[: len(old)] += old
         self.update(**{field: counts})
 
     def note_properties(self, table: str, columns: dict[str, Column]) -> None:
