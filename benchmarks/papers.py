@@ -15,6 +15,7 @@ import gdb
 
 GRAPHGREP_QUERIES = ("O=C(N)CC#N", "ON=Cc1ccc(O)cc1", "O=[N+]([O-])c1ccc(cc1)CC#N")
 SAMPLES = 20  # patterns of each size
+PASSES = 7  # a pattern's time is the least of this many
 SETTINGS = {
     "no pruning": "local = false, global = false",
     "local": "local = true, global = false",
@@ -78,6 +79,17 @@ def yeast_patterns(db: gdb.Database) -> dict[tuple[str, int], list[gdb.Graph]]:
     return patterns
 
 
+def profiled(db: gdb.Database, pattern: gdb.Graph, settings: str) -> tuple[float, float, int]:
+    """The milliseconds of all stages, the share of the search space that is left, and the matches."""
+    rows = db.execute(f"PROFILE MATCH $p USING graphql({settings}) RETURN count(*)", {"p": pattern}).rows()
+    stages = {each["stage"]: each for each in rows}
+    return (
+        sum(each["milliseconds"] for each in rows[:-1]),
+        stages["ordering"]["reduction_ratio"],
+        stages["search"]["rows"],
+    )
+
+
 def yeast(report: Report, arguments: argparse.Namespace) -> None:
     report.table("Pattern", *(f"{name}: ratio, time" for name in SETTINGS))
     figures: dict[tuple[str, str], list[tuple[int, float, float]]] = {}
@@ -85,18 +97,26 @@ def yeast(report: Report, arguments: argparse.Namespace) -> None:
         db.execute(
             "IMPORT $f INTO yeast; MATCH (v) SET v.label = left(v.name, 3)", {"f": DATA / "networks" / "YeastS.net"}
         )
-        for (shape, size), patterns in yeast_patterns(db).items():
-            counts, cells = set(), []
-            for name, settings in SETTINGS.items():
-                statement = f"PROFILE MATCH $p USING graphql({settings}) RETURN count(*)"
-                profiles = [{each["stage"]: each for each in db.execute(statement, {"p": p})} for p in patterns * 3]
-                counts.add(tuple(profile["search"]["rows"] for profile in profiles))
-                ratio = statistics.geometric_mean(profile["ordering"]["reduction_ratio"] for profile in profiles)
-                times = [sum(each["milliseconds"] for each in list(profile.values())[:-1]) for profile in profiles]
-                figures.setdefault((shape, name), []).append((size, ratio, statistics.median(times)))
-                cells.append(f"{ratio:.1e}, {statistics.median(times):.2f} ms")
-            agree(f"{shape} {size}", len(counts), 1)
-            row(f"{shape} of {size}", *cells)
+        patterns = yeast_patterns(db)
+        passes = [
+            {
+                (case, name): [profiled(db, p, SETTINGS[name]) for p in patterns[case]]
+                for case in patterns
+                for name in SETTINGS
+            }
+            for _ in range(PASSES)
+        ]
+    for shape, size in patterns:
+        counts, cells = set(), []
+        for name in SETTINGS:
+            best = [min(runs) for runs in zip(*(each[(shape, size), name] for each in passes), strict=True)]
+            times, ratios, matches = zip(*best, strict=True)
+            counts.add(matches)
+            ratio, milliseconds = statistics.geometric_mean(ratios), statistics.median(times)
+            figures.setdefault((shape, name), []).append((size, ratio, milliseconds))
+            cells.append(f"{ratio:.1e}, {milliseconds:.3f} ms")
+        agree(f"{shape} {size}", len(counts), 1)
+        row(f"{shape} of {size}", *cells)
     if arguments.plot:
         plot(figures, arguments.plot)
 
