@@ -7,7 +7,7 @@ cimport cython
 from libc.stdlib cimport calloc, free
 from libcpp.algorithm cimport sort, unique
 
-from .arrays cimport address, copied, i64
+from .arrays cimport address, bound_of, copied, i64
 from .rows cimport radix_sort
 
 import numpy as np
@@ -15,14 +15,6 @@ import numpy as np
 from gdb.model.errors import StorageError
 
 cdef object INT64 = np.dtype(np.int64)
-
-
-cdef u64 bound_of(const u32* items, size_t count) noexcept nogil:
-    cdef u32 greatest = 0
-    cdef size_t i
-    for i in range(count):
-        greatest = max(greatest, items[i])
-    return <u64>greatest + 1 if count else 0
 
 
 @cython.final

@@ -56,3 +56,12 @@ cdef inline size_t count_below(const u32* items, size_t count, u32 bound) noexce
         first += half * (items[first + half - 1] < bound)
         count -= half
     return first + (items[first] < bound)
+
+
+cdef inline u64 bound_of(const u32* items, size_t count) noexcept nogil:
+    """One more than the greatest item, or 0 if there is none."""
+    cdef u32 greatest = 0
+    cdef size_t i
+    for i in range(count):
+        greatest = max(greatest, items[i])
+    return <u64>greatest + 1 if count else 0

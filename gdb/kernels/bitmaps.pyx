@@ -5,7 +5,7 @@ A posting is a bitmap, or the places of its graphs as ascending uint16 when that
 
 cimport cython
 from libc.string cimport memcpy, memset
-from libcpp.algorithm cimport sort
+from libcpp.algorithm cimport make_heap, pop_heap
 from libcpp.vector cimport vector
 
 from .arrays cimport address, clear_bit, copied, has_bit, i64, lowest_bit, set_bit, u16, u32, u64
@@ -191,14 +191,15 @@ cdef class Matrix:
                 feature = 64 * word + lowest_bit(bits)
                 bits &= bits - 1
                 if size[feature] or not within:
-                    order.push_back(<u64>(size[feature] ^ <u32>flip) << 32 | feature)
-        sort(order.begin(), order.end())
+                    order.push_back(<u64>(~size[feature] ^ <u32>flip) << 32 | feature)
+        make_heap(order.begin(), order.end())  # few of them are read
         for word in range(WORDS):
             active[count] = word
             count += out[word] != 0
-        for entry in order:
-            if count == 0 or idle == (8 * PATIENCE if within else PATIENCE):
-                break
+        while count and not order.empty() and idle < (8 * PATIENCE if within else PATIENCE):
+            pop_heap(order.begin(), order.end())
+            entry = order.back()
+            order.pop_back()
             if size[<u32>entry] == 0:
                 memset(out, 0, 8 * WORDS)
                 break

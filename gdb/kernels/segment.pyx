@@ -3,7 +3,7 @@
 cimport cython
 from libcpp.algorithm cimport sort
 
-from .arrays cimport address, copied, i64, u8
+from .arrays cimport address, bound_of, copied, i64, u8
 from .query cimport profile_bit
 
 import numpy as np
@@ -19,7 +19,7 @@ cdef class Segment:
 
     def __init__(self, sizes, kinds, degrees, profiles, arcs):
         cdef size_t count = len(sizes), vertex_count = len(kinds), arc_count = len(arcs)
-        cdef size_t slot, i, vertex = 0, arc = 0, length, kind_bound = 0, code_bound = 0
+        cdef size_t slot, i, vertex = 0, arc = 0, length
         if count > SLOTS or not vertex_count == len(degrees) == len(profiles):
             raise ValueError("the arrays of a segment differ in length")
         cdef const u32* size = <const u32*>address(sizes, 4)
@@ -30,7 +30,7 @@ cdef class Segment:
         self.memory.resize(2 * (vertex_count + SLOTS) + arc_count)
         cdef u32* out = self.memory.data()
         cdef Atom* atoms
-        cdef u32 vertices
+        cdef u32 vertices, outside = 0
         for slot in range(SLOTS):
             vertices = size[slot] if slot < count else 0
             if vertices > MOST_VERTICES or vertex + vertices > vertex_count:
@@ -38,7 +38,6 @@ cdef class Segment:
             atoms, length = <Atom*>out, 0
             for i in range(vertices):
                 atoms[i] = Atom(kind[vertex + i], length, profile[vertex + i])
-                kind_bound = max(kind_bound, <size_t>kind[vertex + i] + 1)
                 length += degree[vertex + i]
             if length > MOST_ARCS or arc + length > arc_count:
                 raise ValueError("a graph of a segment has too many edges")
@@ -46,14 +45,15 @@ cdef class Segment:
             out += 2 * (vertices + 1)
             for i in range(length):
                 out[i] = stored[arc + i]
-                code_bound = max(code_bound, <size_t>code_of(out[i]) + 1)
-                if neighbour_of(out[i]) >= vertices:
-                    raise ValueError("an edge of a segment leaves its graph")
+                outside |= <int>neighbour_of(stored[arc + i]) >= <int>vertices
             self.graphs[slot] = SmallGraph(atoms, out, vertices)
             out += length
             vertex += vertices
             arc += length
-        self.kind_bound, self.code_bound = kind_bound, code_bound
+        if outside:
+            raise ValueError("an edge of a segment leaves its graph")
+        self.kind_bound = bound_of(kind, vertex)
+        self.code_bound = <size_t>code_of(bound_of(stored, arc) - 1) + 1 if arc else 0
         self.nbytes = 4 * self.memory.size() + sizeof(self.graphs)
 
     def vertices(self):
