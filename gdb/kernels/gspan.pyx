@@ -1,6 +1,7 @@
 """gSpan: a depth-first search over DFS codes, which can pause, and give part of its work away.
 
 A pattern looks only for the extensions that were frequent in its parent, and for those of its newest vertex.
+It drops each as soon as too few graphs are left for it to reach the support.
 Embeddings are kept while they fit a budget. Past it a pattern keeps only its graphs, and searches them again.
 """
 
@@ -23,6 +24,7 @@ cdef enum:
     UNSEEN = -1
     IGNORED = -2
     STEPS_PER_RUN = 200000
+    REVIEW_GAP = 6  # graphs between two looks for extensions that can no longer be frequent
     SMALL = 4096  # vectors with more room than this are freed when done with; the others are used again
 
 cdef struct Occurrence:
@@ -263,11 +265,19 @@ cdef class Miner:
         cdef uint32_t* row = self.row.data()
         cdef uint32_t* places = self.places.data()
         cdef const uint32_t* parent
-        cdef uint32_t copied = NONE
+        cdef uint32_t copied = NONE, graph = NONE
+        cdef size_t left = origin.graphs.size(), review = self.collection.support - 1
         cdef Occurrence occurrence
         for index in range(origin.occurrences.size()):
             occurrence = origin.occurrences[index]
             parent = (level - 1).rows.data() + occurrence.row * width
+            if parent[0] >> 1 != graph:
+                if left == review:
+                    if not self.give_up(level, left):
+                        break
+                    review -= REVIEW_GAP
+                graph = parent[0] >> 1
+                left -= 1
             row[0] = parent[0] | (occurrence.vertex & 1)
             if occurrence.row != copied:
                 copied = occurrence.row
@@ -278,6 +288,26 @@ cdef class Miner:
             places[occurrence.vertex >> 1] = origin.step.target
             self.scan(level)
         return 0
+
+    cdef bint give_up(self, Level* level, size_t left) noexcept nogil:
+        """Stop looking for what cannot reach the support in the graphs that are `left`. Returns whether any can."""
+        cdef size_t needed = self.collection.support - left, kept = 0, index, at
+        cdef Watch watch
+        cdef vector[Closing]* closings
+        cdef bint opens
+        self.first_new = level.width
+        for index in range(self.watched.size()):
+            watch = self.watched[index]
+            closings, opens, watch.closes = &self.closings[watch.vertex], False, False
+            for at in range(watch.triples):
+                opens |= keep_if_seen(level, &watch.openings[at], needed)
+            for at in range(closings.size()):
+                watch.closes |= keep_if_seen(level, &closings[0][at].extension, needed)
+            self.watched[kept] = watch
+            kept += opens or watch.closes
+        while self.watched.size() > kept:
+            self.watched.pop_back()
+        return kept > 0
 
     cdef int search_graphs(self, Level* level, vector[uint32_t]* graphs) except -1 nogil:
         cdef size_t index
@@ -415,6 +445,12 @@ cdef class Miner:
             self.edges.push_back(step.source if code % 3 == INCOMING else step.target)
             self.edges.push_back(2 * (code // 3) + (code % 3 != UNDIRECTED))
         return 0
+
+
+cdef inline bint keep_if_seen(Level* level, int* number, size_t graphs) noexcept nogil:
+    if number[0] < 0 or level.extensions[number[0]].graphs.size() < graphs:
+        number[0] = IGNORED
+    return number[0] != IGNORED
 
 
 cdef int add(Level* level, Step step, bint grows) except -1 nogil:

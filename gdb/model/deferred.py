@@ -20,7 +20,8 @@ def deferred_graphs(batch: GraphBatch, begin: int, end: int) -> list[Graph]:
         block = _Block(batch, first, min(first + GRAPHS_PER_BLOCK, end))
         graphs += [_Deferred(block, offset) for offset in range(block.end - first)]
     held = {name: column[begin:end] for name, column in batch.properties.items()}
-    fill([graph.properties for graph in graphs], held)
+    if held:
+        fill([graph.properties for graph in graphs], held)
     for graph, id in zip(graphs, [] if batch.ids is None else batch.ids[begin:end].tolist(), strict=False):
         graph.id = id
     return graphs
@@ -37,7 +38,8 @@ class _Block:
 
 class _Deferred(Graph):
     def __init__(self, block: _Block, offset: int) -> None:
-        self.id, self.properties, self._source = None, {}, (block, offset)
+        self.id, self.properties = None, {}
+        self._block, self._offset = block, offset  # not a tuple, which the collector would have to visit
 
     def __getattr__(self, name: str) -> Any:
         """Python calls this only for an attribute that is missing."""
@@ -49,9 +51,14 @@ class _Deferred(Graph):
         return object.__reduce_ex__(self, protocol)
 
 
+def _source(graph: Graph) -> tuple[_Block, int] | None:
+    block, offset = vars(graph).get("_block"), vars(graph).get("_offset")
+    return None if block is None or offset is None else (block, offset)
+
+
 def element_count(graph: Graph) -> int:
     """Its vertices and edges, without making them."""
-    source = vars(graph).get("_source")
+    source = _source(graph)
     if source is None:
         return len(graph.vertices) + len(graph.edges)
     batch, position = source[0].batch, source[0].begin + source[1]
@@ -61,9 +68,10 @@ def element_count(graph: Graph) -> int:
 def _fill(graph: Graph) -> None:
     """Turn a deferred graph into a plain one. Two threads may do so at once."""
     state = vars(graph)
-    if source := state.get("_source"):
+    if source := _source(graph):
         block, offset = source
         for name, value in vars(block.graphs[offset]).items():
             state.setdefault(name, value)
-        state.pop("_source", None)
+        state.pop("_block", None)
+        state.pop("_offset", None)
     graph.__class__ = Graph
