@@ -59,14 +59,18 @@ def frequent(report: Report, arguments: argparse.Namespace) -> None:
     for name, support in FREQUENT_CASES:
         case = f"MINE FREQUENT, {name}, support {support}"
         with opened(f"collections/{name}") as db:
-            seconds, rows = fetch(db, f"MINE FREQUENT IN {name} WITH (support = {support}) RETURN pattern, support")
+            statement = f"MINE FREQUENT IN {name} WITH (support = {support}) RETURN pattern, support"
             share = (support + 0.5) / len(db.collection(name))  # gBolt rounds down
+            ours, theirs = [], []
+            for _ in range(REPEATS):
+                seconds, rows = timed(lambda text=statement: db.execute(text).rows())
+                ours.append(seconds)
+                theirs += [run_gbolt(arguments.gbolt, DATA / "collections" / name, share)] if arguments.gbolt else []
         agree(case, (len(rows), sum(each[1] for each in rows)), expected[name, support])
         if arguments.gbolt:
-            theirs = min(run_gbolt(arguments.gbolt, DATA / "collections" / name, share) for _ in range(REPEATS))
-            report.race(case, seconds, "gBolt", theirs, FREQUENT_TARGET)
+            report.race(case, min(ours), "gBolt", min(theirs), FREQUENT_TARGET)
         else:
-            row(case, duration(seconds))
+            row(case, duration(min(ours)))
 
 
 def run_subdue(binary: Path, graphs: list[gdb.Graph], file: Path) -> tuple[float, float]:

@@ -21,7 +21,7 @@ from rdkit.Chem import rdSubstructLibrary as library
 import gdb
 
 ZINC = DATA / "molecules" / "zinc_np_50k.smi.gz"
-MOSES_SAMPLE = 20  # every twentieth query
+MOSES_SAMPLE = 20  # every twentieth query, where all would take too long
 
 # In a process of its own: the time to import a file, and the most memory that it and its workers hold apart from maps.
 IMPORT = """
@@ -164,8 +164,8 @@ def moses(report: Report, arguments: argparse.Namespace) -> None:
         )
     with gdb.open(paths[0]) as db:
         peers = rdkit_libraries(arguments.moses, mol_holder=psutil.virtual_memory().available > 40 << 30)
-        for name in ("pieces", "fragments"):
-            race(report, f"MOSES: {name}", db, peers, queries(name)[::MOSES_SAMPLE], "SMILES", 15)
+        race(report, "MOSES: pieces", db, peers, queries("pieces")[::MOSES_SAMPLE], "SMILES", 15)
+        race(report, "MOSES: fragments", db, peers, queries("fragments"), "SMILES", 15)
 
 
 if __name__ == "__main__":
