@@ -164,6 +164,7 @@ def moses(report: Report, arguments: argparse.Namespace) -> None:
         )
     with gdb.open(paths[0]) as db:
         peers = rdkit_libraries(arguments.moses, mol_holder=psutil.virtual_memory().available > 40 << 30)
+        paths[0].read_bytes()  # the system may have paged the file out while RDKit's library was being built
         race(report, "MOSES: pieces", db, peers, queries("pieces")[::MOSES_SAMPLE], "SMILES", 15)
         race(report, "MOSES: fragments", db, peers, queries("fragments"), "SMILES", 15)
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from gdb.indexes.canonical import CanonicalIndex, hashes
 from gdb.indexes.registry import find_index
-from gdb.kernels.bitmaps import bitmap_of, places_of, size_of
+from gdb.kernels.bitmaps import NOTHING, bitmap_of, places_of, size_of
 from gdb.kernels.rows import group
 from gdb.language.syntax import Containment, Source, Using, error_at, placed
 from gdb.matching import containment
@@ -33,8 +33,6 @@ from .context import START, Batch, Context
 from .expressions import ROW
 from .patterns import Prepared, strategy_of
 from .templates import graphs_of
-
-NOTHING = bitmap_of(np.zeros(0))
 
 
 def choice_for(prepared: Prepared, explain: bool = False) -> Choice:
@@ -103,8 +101,10 @@ class Leaf(Test):
 
     def narrow(self, number: int, small: Array) -> Array:
         for index, row in self.choice.filters:
-            small = index.select(number, small, row, self.within) if np.count_nonzero(small) else small
-            self.record(f"{index.kind} index", small)
+            if small is not NOTHING:
+                small = index.select(number, small, row, self.within)
+            if self.context.profile is not None:
+                self.record(f"{index.kind} index", small)
         return small
 
     def record(self, stage: str, left: Array) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gdb.kernels.bitmaps import bitmap_of, places_of, size_of
+from gdb.kernels.bitmaps import NOTHING, bitmap_of, places_of, size_of
 from gdb.language.syntax import Expression, error_at
 from gdb.model import values
 from gdb.model.values import Array
@@ -14,7 +14,7 @@ from gdb.planner import plan
 from gdb.storage.collection import Collection
 from gdb.storage.keys import WINDOW
 
-from .containments import NOTHING, Test, test_of
+from .containments import Test, test_of
 from .context import Batch, Batches, Context
 from .expressions import passing
 from .patterns import indexed, listed_ids, lookups, strategy_of
@@ -73,14 +73,16 @@ def graph_ids(
     for number in collection.windows() if among is None else values.distinct(among // WINDOW).tolist():
         context.runtime.control.check()
         window = collection.window(number)
-        candidates = window.small | window.large
+        candidates = window.every
         if among is not None:
-            candidates &= bitmap_of(among[among // WINDOW == number] % WINDOW)
+            candidates = candidates & bitmap_of(among[among // WINDOW == number] % WINDOW)
         if context.profile is not None:
             context.profile.restart()
             context.profile.record("graphs", size_of(candidates))
         if test is not None:
             candidates = test.bounds(number, window, candidates)[1]
+        if candidates is NOTHING:
+            continue
         context.count("candidates", left := size_of(candidates))
         for step in _steps(candidates, limited) if left else ():
             if early:

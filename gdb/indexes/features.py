@@ -82,15 +82,16 @@ class FeatureIndex(Index, ABC):
         if matrix is None:
             head = self._head(window)
             matrix = self.transaction.derived[key] = Matrix(
-                head.sizes, *self._joined(self._tail(window, 0, head.chunks))
+                head.sizes, *self._joined(self._tail(window, 0, head.chunks)), self.prefix(window) + bytes([_POSTING])
             )
         return matrix
 
     def select(self, window: int, candidates: Array, row: Array, within: bool = False) -> Array:
         def load(feature: int) -> Array:
-            return self.transaction.load(self._key(window, _POSTING, feature), unpack_array)
+            return self.transaction.load(keys.below(matrix.prefix, feature), unpack_array)
 
-        return self.matrix(window).select(candidates, row, load, within)
+        matrix = self.matrix(window)
+        return matrix.select(candidates, row, load, within)
 
     def window_added(self, number: int) -> None:
         self._put_head(number, np.zeros(self.width, dtype=np.uint32), 0)

@@ -20,6 +20,8 @@ cdef enum:
     PATIENCE = 12   # postings in a row that remove nothing, after which a further one is not worth reading
 
 WINDOW_WORDS = WORDS
+NOTHING = np.zeros(WORDS, np.uint64)  # one shared empty bitmap, which is told by its identity without being read
+NOTHING.flags.writeable = False
 
 
 def places_of(bitmap):
@@ -40,6 +42,8 @@ def places_of(bitmap):
 
 
 def size_of(bitmap):
+    if bitmap is NOTHING:
+        return 0
     cdef const u64* words = <const u64*>address(bitmap, 8)
     cdef size_t word, count = 0
     for word in range(<size_t>len(bitmap)):
@@ -139,10 +143,12 @@ cdef class Matrix:
     """
 
     cdef object sizes, tail_places, tail_rows
+    cdef readonly bytes prefix  # of the postings' keys
     cdef list postings
     cdef size_t width
 
-    def __init__(self, sizes, tail_places, tail_rows):
+    def __init__(self, sizes, tail_places, tail_rows, bytes prefix):
+        self.prefix = prefix
         self.sizes, self.tail_places, self.tail_rows = sizes, tail_places, tail_rows
         self.width = len(sizes)
         if self.width % 64 or tail_rows.shape != (len(tail_places), self.width // 64):
@@ -172,30 +178,31 @@ cdef class Matrix:
         """
         if len(candidates) != WORDS or <size_t>len(row) != self.width // 64:
             raise ValueError("the bitmaps do not fit the index")
-        kept = candidates.copy()
         cdef const u64* given = <const u64*>address(candidates, 8)
-        cdef u64* out = <u64*>address(kept, 8)
         cdef const u64* wanted = <const u64*>address(row, 8)
         cdef const u32* size = <const u32*>address(self.sizes, 4)
         cdef const u32* place = <const u32*>address(self.tail_places, 4)
         cdef const u64* tail = <const u64*>address(self.tail_rows, 8)
         cdef const u64* posting
-        cdef u64[WORDS] spare
+        cdef u64[WORDS] out, spare
         cdef u16[WORDS] active
         cdef vector[u64] order
         cdef u64 flip = ~0ULL if within else 0, bits, changes, entry
         cdef size_t words = self.width // 64, word, count = 0, left, i, idle = 0, feature
+        cdef bint postings_decide = size[0] == 0 and len(self.tail_places) == 0
         for word in range(words):
             bits = (wanted[word] ^ flip) & (~1ULL if word == 0 else ~0ULL)
             while bits:
                 feature = 64 * word + lowest_bit(bits)
                 bits &= bits - 1
+                if size[feature] == 0 and postings_decide and not within:
+                    return NOTHING
                 if size[feature] or not within:
                     order.push_back(<u64>(~size[feature] ^ <u32>flip) << 32 | feature)
         make_heap(order.begin(), order.end())  # few of them are read
         for word in range(WORDS):
-            active[count] = word
-            count += out[word] != 0
+            out[word], active[count] = given[word], word
+            count += given[word] != 0
         while count and not order.empty() and idle < (8 * PATIENCE if within else PATIENCE):
             pop_heap(order.begin(), order.end())
             entry = order.back()
@@ -212,6 +219,8 @@ cdef class Matrix:
                 active[left] = word
                 left += bits != 0
             count, idle = left, 0 if changes else idle + 1
+        if count == 0 and postings_decide:
+            return NOTHING
         if size[0]:
             posting = self.posting(0, loader, spare)
             for word in range(WORDS):
@@ -225,4 +234,7 @@ cdef class Matrix:
             else:
                 clear_bit(out, place[i])
             tail += words
-        return kept
+        bits = 0
+        for word in range(WORDS):
+            bits |= out[word]
+        return copied(out, WORDS, np.uint64) if bits else NOTHING

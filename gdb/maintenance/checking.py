@@ -91,7 +91,7 @@ def _graph_problems(collection: Collection, runtime: Runtime) -> Iterator[Proble
         return f"graphs {max(header.first_id, segment * GRAPHS)} to {min(header.next_id, (segment + 1) * GRAPHS) - 1}"
 
     for window in collection.windows():
-        small, large = (collection.ids(window, bitmap) for bitmap in collection.window(window))
+        small, large = (collection.ids(window, bitmap) for bitmap in collection.window(window)[:2])
         ids = collection.ids(window)
         if len(ids) < len(small) + len(large) or np.any((ids < header.first_id) | (ids >= header.next_id)):
             problems.append((name, f"window {window}", "it lists a graph twice, or one that was never added"))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -36,13 +37,20 @@ class Window(NamedTuple):
 
     small: Array
     large: Array
+    every: Array
 
 
 def _decode_window(payload: list[bytes]) -> Window:
-    window = Window(*np.zeros((2, WINDOW_WORDS), dtype=np.uint64))
-    for bitmap, stored in zip(window, records.arrays(payload), strict=True):
+    window = Window(*np.zeros((3, WINDOW_WORDS), dtype=np.uint64))
+    for bitmap, stored in zip(window[:2], records.arrays(payload), strict=True):
         bitmap[: len(stored)] = stored
+    np.bitwise_or(window.small, window.large, out=window.every)
     return window
+
+
+@lru_cache(maxsize=1024)
+def _window_key(collection: int, number: int) -> bytes:
+    return keys.page(keys.owner(collection, Area.WINDOW, number), Table.HEADER)
 
 
 def has_bits(bitmap: Array, places: Array) -> Array:
@@ -80,11 +88,11 @@ class Collection:
         return keys.owner(self.number, Area.WINDOW, number)
 
     def window(self, number: int) -> Window:
-        return self.transaction.load(keys.page(self.window_prefix(number), Table.HEADER), _decode_window)
+        return self.transaction.load(_window_key(self.number, number), _decode_window)
 
     def ids(self, number: int, bitmap: Array | None = None) -> Array:
         """The graphs of a window, or those in `bitmap`."""
-        bitmap = np.bitwise_or(*self.window(number)) if bitmap is None else bitmap
+        bitmap = self.window(number).every if bitmap is None else bitmap
         return np.add(places_of(bitmap), number * WINDOW, dtype=np.int64)
 
     def only_id(self) -> int:
