@@ -11,6 +11,7 @@ import multiprocessing
 import statistics
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from rdkit.Chem import rdSubstructLibrary as library
 import gdb
 
 ZINC = DATA / "molecules" / "zinc_np_50k.smi.gz"
+TURN = 50  # queries; the sides take turns, so that a change in the machine's speed meets both
 MOSES_SAMPLE = 20  # every twentieth query, where all would take too long
 
 # In a process of its own: the time to import a file, and the most memory that it and its workers hold apart from maps.
@@ -115,12 +117,16 @@ def race(
 
     warming = texts[:: len(texts) // 10]
     ours(warming)
-    seconds, counts = timed(lambda: ours(texts))
-    times = {}
-    for name, peer in peers.items():
+    for peer in peers.values():
         theirs(peer, warming)
-        times[name], answers = timed(lambda peer=peer: theirs(peer, texts))
-        agree(case, counts, answers)
+    seconds, counts, times = 0.0, [], dict.fromkeys(peers, 0.0)
+    for some in (texts[first : first + TURN] for first in range(0, len(texts), TURN)):
+        spent, found = timed(partial(ours, some))
+        seconds, counts = seconds + spent, counts + found
+        for name, peer in peers.items():
+            spent, answers = timed(partial(theirs, peer, some))
+            times[name] += spent
+            agree(case, found, answers)
     fastest = min(times, key=times.__getitem__)
     report.race(f"{case}, {len(texts)} queries", seconds, f"RDKit {fastest}", times[fastest], target)
     return counts
