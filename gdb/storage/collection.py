@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +20,7 @@ from gdb.model.values import Array, Column
 
 from . import catalog, keys, records
 from .catalog import Header
-from .keys import WINDOW, Area, Table
+from .keys import WINDOW, Table
 from .network import Network
 from .part import Part, gather
 from .records import PropertyPage
@@ -46,11 +45,6 @@ def _decode_window(payload: list[bytes]) -> Window:
         bitmap[: len(stored)] = stored
     np.bitwise_or(window.small, window.large, out=window.every)
     return window
-
-
-@lru_cache(maxsize=1024)
-def _window_key(collection: int, number: int) -> bytes:
-    return keys.page(keys.owner(collection, Area.WINDOW, number), Table.HEADER)
 
 
 def has_bits(bitmap: Array, places: Array) -> Array:
@@ -84,11 +78,8 @@ class Collection:
         first_id, next_id = self.header.first_id, self.header.next_id
         return range(first_id // WINDOW, (next_id - 1) // WINDOW + 1) if next_id > first_id else range(0)
 
-    def window_prefix(self, number: int) -> bytes:
-        return keys.owner(self.number, Area.WINDOW, number)
-
     def window(self, number: int) -> Window:
-        return self.transaction.load(_window_key(self.number, number), _decode_window)
+        return self.transaction.load(keys.window_header(self.number, number), _decode_window)
 
     def ids(self, number: int, bitmap: Array | None = None) -> Array:
         """The graphs of a window, or those in `bitmap`."""

@@ -157,7 +157,7 @@ class DatabaseFile:
     def _remove_traces(self, had_lock_file: bool, is_new: bool) -> None:
         with contextlib.suppress(OSError, StorageError):
             if self.obstacle is None and self.exclude_others():
-                if is_new and os.fstat(self.descriptor).st_size < 2 * resource.getpagesize():
+                if is_new and self.length() < 2 * resource.getpagesize():
                     os.unlink(self.path)
                 if not had_lock_file:
                     os.unlink(self._lock_path)
@@ -167,7 +167,7 @@ class DatabaseFile:
         try:
             meta = pages.newest_meta(self.descriptor)
             # Reading past the end of a mapped file would kill the process, but a healthy file may be short too.
-            short = os.fstat(self.descriptor).st_size < (meta.last_page + 1) * meta.page_size
+            short = self.length() < (meta.last_page + 1) * meta.page_size
             if short and (problems := pages.problems(self.descriptor, lambda: None)):
                 raise StorageError(f"{self.path} is truncated or damaged: {problems[0]}")
             raw = pages.find(self.descriptor, meta, keys.FORMAT)

@@ -61,6 +61,11 @@ def page(owner_prefix: bytes, table: Table, number: int = 0) -> bytes:
     return owner_prefix + _PAGE.pack(table, number)
 
 
+@lru_cache(maxsize=1024)
+def window_header(collection_number: int, number: int) -> bytes:
+    return page(owner(collection_number, Area.WINDOW, number), Table.HEADER)
+
+
 def below(prefix: bytes, number: int) -> bytes:
     return prefix + _NUMBER.pack(number)
 

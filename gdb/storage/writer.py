@@ -143,9 +143,7 @@ class Writer:
         self.update(next_id=first + count)
         for number in self.collection.windows()[len(old_windows) :]:
             empty = np.zeros(0, dtype=np.uint64)
-            self.transaction.put(
-                keys.page(self.collection.window_prefix(number), Table.HEADER), records.packed(empty, empty)
-            )
+            self.transaction.put(keys.window_header(self.collection.number, number), records.packed(empty, empty))
             for listener in self.listeners:
                 listener.window_added(number)
         return np.arange(first, first + count)
@@ -232,7 +230,7 @@ class Writer:
         old = getattr(window, shape)
         window = window._replace(**{shape: old | bits if present else old & ~bits})
         used = (self.collection.header.next_id - number * WINDOW) // 64 + 1
-        key = keys.page(self.collection.window_prefix(number), Table.HEADER)
+        key = keys.window_header(self.collection.number, number)
         self.transaction.put(key, records.packed(window.small[:used], window.large[:used]))
         if shape == "large":
             self.update(large_graphs=self.collection.header.large_graphs + (len(ids) if present else -len(ids)))
